@@ -1,0 +1,1 @@
+"""Presets, chosen with `--config NAME`."""

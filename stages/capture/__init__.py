@@ -1,0 +1,1 @@
+"""Sources of frames: the only stage that touches the outside."""

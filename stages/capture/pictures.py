@@ -1,0 +1,80 @@
+"""Picture files, one frame each, decoded a little ahead of their use."""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from ..errors import InputError
+from ..frames import Frame, FrameFormat, require_format
+from . import stills, tiff
+from .source import Optical, Source
+
+log = logging.getLogger(__name__)
+
+_AHEAD_BYTES = 200_000_000
+
+
+class PictureFiles(Source):
+    def __init__(self, paths: Sequence[Path], *, skip_bad: bool = False) -> None:
+        self._paths, self._skip_bad = paths, skip_bad
+        self._skipped: set[Path] = set()
+        self.count = len(paths)
+        for path in paths:
+            try:
+                first, self.optical = read_picture(path)
+                self._form = FrameFormat.of(first.pixels)
+                self._ahead = min(os.cpu_count() or 1, 8, 1 + _AHEAD_BYTES // first.pixels.nbytes)
+                return
+            except InputError as error:
+                self._skip(path, error)
+        raise InputError(f"None of the {len(paths)} pictures can be read.")
+
+    def frames(self) -> Iterator[Frame]:
+        pending: deque[Future[Frame]] = deque()
+        with ThreadPoolExecutor(self._ahead) as pool:
+            for path in self._paths:
+                pending.append(pool.submit(self._read, path))
+                if len(pending) > self._ahead:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+
+    def _read(self, path: Path) -> Frame:
+        try:
+            frame, _ = read_picture(path)
+            require_format(frame, self._form, 0)
+        except InputError as error:
+            self._skip(path, error)
+            # A stand-in keeps the later frames at their focus positions.
+            return Frame(self._form.blank(), str(path), usable=False)
+        return frame
+
+    def _skip(self, path: Path, error: InputError) -> None:
+        if not self._skip_bad:
+            raise InputError(f"{error} To go on without it, add --skip-bad.") from error
+        if path not in self._skipped:
+            self._skipped.add(path)
+            log.warning("%s Skipping it.", error)
+
+
+def read_picture(path: Path) -> tuple[Frame, Optical]:
+    """One frame from one file, whatever its suffix claims."""
+    try:
+        with path.open("rb") as file:
+            magic = file.read(4)
+            data = b"" if magic in tiff.MAGIC else magic + file.read()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    if magic not in tiff.MAGIC:
+        pixels, profile = stills.decode(data, str(path))
+        return Frame(pixels, str(path)), Optical(profile=profile)
+    stack = tiff.TiffStack(path, one_frame=True)
+    if stack.count != 1:
+        raise InputError(
+            f"{path} is a stack of {stack.count} frames, not one frame. Fuse it by itself, or "
+            "its whole folder with `sweepfuse batch`."
+        )
+    return list(stack.frames())[0], stack.optical

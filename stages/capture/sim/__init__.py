@@ -1,0 +1,1 @@
+"""A simulated microscope that knows its true picture and height."""

@@ -1,0 +1,70 @@
+"""Video files, through FFmpeg."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+import numpy as np
+
+from ..errors import InputError
+from ..frames import Array, Frame, FrameFormat
+from .source import Source
+
+log = logging.getLogger(__name__)
+
+
+class VideoFile(Source):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with self._open() as container:
+            stream = container.streams.video[0]
+            self.count = stream.frames or None
+            self._seconds = (container.duration or 0) / av.time_base
+            if stream.width and stream.height:
+                FrameFormat(stream.height, stream.width, 3, "uint8")
+
+    def frames(self) -> Iterator[Frame]:
+        number, damaged, reached = 0, False, 0.0
+        with self._open() as container:
+            stream = container.streams.video[0]
+            stream.thread_type = "AUTO"
+            try:
+                for packet in container.demux(stream):
+                    damaged |= packet.is_corrupt
+                    for picture in [] if packet.is_corrupt else stream.decode(packet):
+                        yield Frame(to_pixels(picture), f"Frame {number} of {self._path}")
+                        number, reached = number + 1, picture.time or 0.0
+            except av.FFmpegError:
+                damaged = True
+            alone = len(container.streams) == 1
+        if not number:
+            raise InputError(f"{self._path} holds no frame that can be decoded.")
+        if damaged or (alone and 0 < reached < 0.9 * self._seconds - 2 * reached / number):
+            log.warning(
+                "%s is cut short or damaged; using the %d frames it has.", self._path, number
+            )
+
+    def _open(self) -> av.container.InputContainer:
+        try:
+            # The prefix keeps a file called "a:b.mp4" from being taken for an address.
+            container = av.open(f"file:{self._path}", options={"protocol_whitelist": "file"})
+        except av.FFmpegError as error:
+            raise InputError(
+                f"{self._path} is not a picture or a video that can be read ({error.strerror})."
+            ) from error
+        if not container.streams.video or container.format.name == "tty":
+            container.close()
+            raise InputError(f"{self._path} is not a picture or a video.")
+        return container
+
+
+def to_pixels(picture: av.VideoFrame) -> Array:
+    """Grey or RGB, 8 or 16 bits as the video is, and turned as a player shows it."""
+    components = picture.format.components
+    deep = components[0].bits > 8
+    if len(components) < 3 and not picture.format.has_palette:
+        layout = "gray16le" if deep else "gray"
+    else:
+        layout = "rgb48le" if deep else "rgb24"
+    return np.rot90(picture.to_ndarray(format=layout), round(picture.rotation / 90))

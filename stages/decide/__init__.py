@@ -1,0 +1,1 @@
+"""Decision rules: which frame is sharpest where."""

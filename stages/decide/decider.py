@@ -1,0 +1,75 @@
+"""The decide stage: which pixels a frame wins, and the depth and confidence so far."""
+
+import cv2
+import numpy as np
+
+from ..buffers import Slot, cell_grid, cell_side
+from ..frames import Array, FrameFormat
+from ..jit import kernel
+from ..pose import Pose, rescale
+from .cli_s import CliS
+from .peaks import Peaks
+from .settings import DecideSettings
+
+_SUPPORT = 9
+"""Depth is measured over about this many pixels across, and at least three cells."""
+_CHANCE, _CERTAIN = 0.5, 1.3
+"""Log ratios of a cell's highest to lowest response that noise alone gives, and that it cannot."""
+
+
+class Decider:
+    """Decides for the frames of one stack."""
+
+    def __init__(self, settings: DecideSettings, form: FrameFormat) -> None:
+        self._cli_s = CliS(form.size, form.response_dtype, settings.window)
+        self._side = cell_side(form)
+        grid = cell_grid(form)
+        self._peaks = Peaks(grid)
+        self._columns = np.zeros(grid[1] * self._side, np.float32)
+        self._cells, self._pooled, self._aligned = np.empty((3, *grid), np.float32)
+
+    def decide(self, slot: Slot, pose: Pose, number: int, z: float | None) -> float:
+        """Fill in the slot's wins, depth and confidence, and return the frame's focus position."""
+        self._cli_s.decide(slot.response, pose, slot.wins)
+        position = float(number) if z is None else z
+        self._peaks.add(self._sharpness(slot.response, pose), position, slot.depth, slot.confidence)
+        confidence = slot.confidence
+        confidence -= _CHANCE
+        confidence /= _CERTAIN - _CHANCE
+        np.clip(confidence, 0, 1, out=confidence)
+        return position
+
+    def _sharpness(self, response: Array, pose: Pose) -> Array:
+        """The mean response round each of the stack's cells; negative outside the frame."""
+        _cell_means(response, self._side, pose.mean_gain, self._columns, self._cells)
+        across = max(3, _SUPPORT // self._side | 1)
+        cv2.blur(self._cells, (across, across), dst=self._pooled)
+        np.maximum(self._pooled, 0, out=self._pooled)
+        if not pose.moved:
+            return self._pooled
+        return cv2.warpAffine(
+            self._pooled,
+            rescale(pose.matrix, self._side)[:2],
+            self._pooled.shape[::-1],
+            dst=self._aligned,
+            flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+            borderValue=(-1e30,),
+        )
+
+
+@kernel
+def _cell_means(response: Array, side: int, gain: float, columns: Array, cells: Array) -> None:
+    height, width = response.shape
+    for cy in range(len(cells)):
+        columns[:] = 0
+        for y in range(cy * side, (cy + 1) * side):
+            row = response[min(y, height - 1)]
+            for x in range(width):
+                columns[x] += np.float32(row[x])
+        columns[width:] = columns[width - 1]
+        means = cells[cy]
+        means[:] = 0
+        for offset in range(side):
+            part = columns[offset::side]
+            for cx in range(len(means)):
+                means[cx] += part[cx] * np.float32(gain / side**2)

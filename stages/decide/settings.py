@@ -1,0 +1,19 @@
+"""Settings of the decision."""
+
+from pydantic import Field, field_validator
+
+from ..settings import Settings
+
+
+class DecideSettings(Settings):
+    """How the sharpest frame is chosen."""
+
+    window: int = Field(15, ge=1, le=255)
+    """Side in pixels, odd, of the square over which CLI-S compares two frames."""
+
+    @field_validator("window")
+    @classmethod
+    def _centred(cls, window: int) -> int:
+        if window % 2 == 0:
+            raise ValueError(f"must be odd, such as {window + 1}")
+        return window

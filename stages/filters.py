@@ -1,0 +1,79 @@
+"""The few image filters that several stages share."""
+
+import cv2
+import numpy as np
+
+from .frames import Array
+
+_LUMA = (0.299, 0.587, 0.114)
+_NOISE_MASK = np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32) / 6
+
+
+def channel_weights(channels: int) -> Array:
+    """How much each channel counts towards grey: luma for colour, equally otherwise."""
+    return np.array(_LUMA if channels == 3 else [1 / channels] * channels, np.float32)
+
+
+def to_grey(pixels: Array, out: Array | None = None) -> Array:
+    """A (height, width) plane of the pixels' own type. A grey frame is returned as a view."""
+    channels = pixels.shape[2]
+    if channels == 1:
+        return pixels[..., 0]
+    if channels == 3:
+        return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY, dst=out)
+    return cv2.transform(pixels, channel_weights(channels)[None], dst=out)
+
+
+def gaussian(picture: Array, sigma: float) -> Array:
+    """Gaussian blur as float32, cut off at three standard deviations; sigma 0 only converts."""
+    picture = picture.astype(np.float32, copy=False)
+    if sigma <= 0:
+        return picture
+    taps = 2 * max(1, round(3 * sigma)) + 1
+    return cv2.GaussianBlur(picture, (taps, taps), sigma).reshape(picture.shape)
+
+
+def shrink(picture: Array, factor: int) -> Array:
+    """Average blocks of `factor`² pixels, a power of two. Blocks at the edges are filled out."""
+    tail = picture.shape[2:]
+    while factor > 1:
+        height, width = picture.shape[:2]
+        if height % 2 or width % 2:
+            picture = cv2.copyMakeBorder(picture, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
+        half = ((width + 1) // 2, (height + 1) // 2)
+        picture = cv2.resize(picture, half, interpolation=cv2.INTER_AREA)
+        factor //= 2
+    return picture.reshape(picture.shape[:2] + tail)
+
+
+def enlarge(picture: Array, factor: int, size: tuple[int, ...]) -> Array:
+    """Undo the geometry of `shrink` by bilinear interpolation, to `size` (height, width)."""
+    if factor == 1:
+        return picture
+    large = cv2.resize(picture, None, fx=factor, fy=factor, interpolation=cv2.INTER_LINEAR)
+    return np.ascontiguousarray(large[: size[0], : size[1]])
+
+
+def shrink_factor(size: tuple[int, ...], most_pixels: int) -> int:
+    """The smallest power of two that shrinks a picture of `size` to `most_pixels` or fewer."""
+    factor = 1
+    while size[0] * size[1] > most_pixels * factor**2:
+        factor *= 2
+    return factor
+
+
+def noise_level(plane: Array) -> float:
+    """The standard deviation of white noise in a plane, from the median of its finest detail.
+
+    The mask has unit norm and ignores ramps and straight horizontal or vertical edges. A plane
+    that is finely textured all over reads too high.
+    """
+    step = max(1, len(plane) // 64)
+    bands = [plane[y : y + 3] for y in range(0, len(plane) - 2, step)]
+    if not bands or plane.shape[1] < 3:
+        return 0.0
+    detail = cv2.filter2D(np.vstack(bands).astype(np.float32), -1, _NOISE_MASK)[1::3, 1:-1]
+    magnitude = np.abs(detail).ravel()
+    # The mean of the lower four fifths resists edges, and is not stepped like a median of integers.
+    kept = max(1, len(magnitude) * 4 // 5)
+    return float(np.partition(magnitude, kept - 1)[:kept].mean()) / 0.5586

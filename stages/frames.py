@@ -1,0 +1,126 @@
+"""What a frame is. Inside the stages, pixels are always (height, width, channels) arrays."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Array = NDArray[Any]
+
+MAX_PIXELS = 400_000_000
+MAX_CHANNELS = 16
+
+
+@dataclass(frozen=True)
+class FrameFormat:
+    """The size and pixel type that all frames of a stack share."""
+
+    height: int
+    width: int
+    channels: int
+    dtype: str
+
+    def __post_init__(self) -> None:
+        if np.dtype(self.dtype).kind not in "buif":
+            raise InputError(f"Pixels must be real numbers, not {self.dtype}.")
+        if min(self.shape) < 1:
+            raise InputError(f"A frame of {self} is empty.")
+        if self.height * self.width > MAX_PIXELS:
+            raise InputError(
+                f"A frame of {self} is over the limit of {MAX_PIXELS // 10**6} megapixels. "
+                "Fuse it in tiles."
+            )
+        if self.channels > MAX_CHANNELS:
+            raise InputError(
+                f"A frame has {self.channels} channels, and the limit is {MAX_CHANNELS}. "
+                "Arrays must be (height, width) or (height, width, channels)."
+            )
+
+    @classmethod
+    def of(cls, pixels: Array) -> Self:
+        if pixels.ndim not in (2, 3):
+            raise InputError(
+                "A frame must be (height, width) or (height, width, channels), "
+                f"not of shape {pixels.shape}."
+            )
+        height, width, channels = np.atleast_3d(pixels).shape
+        return cls(height, width, channels, pixels.dtype.name)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.height, self.width, self.channels
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def working_dtype(self) -> np.dtype[Any]:
+        """Kernels exist for three pixel types; all others are computed on as float32."""
+        return np.dtype(self.dtype if self.dtype in ("uint8", "uint16") else "float32")
+
+    @property
+    def response_dtype(self) -> np.dtype[Any]:
+        """The narrowest type that holds a Laplacian of these pixels exactly."""
+        return np.dtype("uint16" if self.dtype == "uint8" else "float32")
+
+    def blank(self) -> Array:
+        return np.zeros(self.shape, self.dtype)
+
+    def load(self, pixels: Array, out: Array) -> None:
+        """Copy a frame of this format into a working array. NaN and infinity become zero."""
+        np.copyto(out, np.atleast_3d(pixels), casting="unsafe")
+        if pixels.dtype.kind == "f":
+            np.nan_to_num(out, copy=False, posinf=0, neginf=0)
+
+    def restore(self, pixels: Array) -> Array:
+        """Give working pixels back as they came: their own type, and two axes if grey."""
+        restored = quantise(pixels, np.dtype(self.dtype))
+        return restored[..., 0] if self.channels == 1 else restored
+
+    def __str__(self) -> str:
+        kind = {1: "grey", 3: "colour"}.get(self.channels, f"{self.channels}-channel")
+        return f"{self.width}×{self.height} {kind} {self.dtype}"
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A picture as its source delivers it: grey, RGB, or channels last."""
+
+    pixels: Array
+    name: str = ""
+    """What to call it in a message, such as its file name."""
+    z: float | None = None
+    """The focus position in µm, if the source knows it."""
+    series: int = 0
+    """Which sweep of the source it belongs to, such as the time point of a TIFF file."""
+    usable: bool = True
+    """False for the stand-in of a frame that could not be read, which is counted as rejected."""
+
+
+def require_format(frame: Frame, expected: FrameFormat, number: int) -> None:
+    """Refuse a frame that does not fit the stack, naming it."""
+    found = FrameFormat.of(frame.pixels)
+    if found != expected:
+        raise InputError(
+            f"{frame.name or f'Frame {number}'} is {found}, but the first frame is {expected}. "
+            "All frames of a stack must have the same size and type."
+        )
+
+
+def quantise(pixels: Array, dtype: np.dtype[Any]) -> Array:
+    """Convert to `dtype`, rounding and saturating where it is an integer type."""
+    if pixels.dtype == dtype:
+        return pixels
+    if dtype.kind == "b":
+        return pixels >= 0.5
+    if dtype.kind in "ui":
+        limits = np.iinfo(dtype)
+        top = np.float32(limits.max)
+        if int(top) > limits.max:  # float32 rounds the largest 32-bit values up, out of range
+            top = np.nextafter(top, np.float32(0))
+        pixels = np.clip(np.rint(pixels), limits.min, top)
+    return pixels.astype(dtype)

@@ -1,0 +1,88 @@
+"""The fuse stage: it paints each frame's winning pixels, and keeps what the final pass needs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..buffers import Canvas, Slot, Snapshot, cell_side
+from ..filters import shrink
+from ..frames import Array, FrameFormat
+from ..pose import Pose
+from ..resample import bicubic, copy_runs
+from ..stack import Record, Slice, Stack, typical_step
+from .repaint import repaint
+from .runs import fill_runs, find_runs, run_buffer
+from .settings import FuseSettings
+from .store import SliceStore
+
+
+class Fuser:
+    """Builds one stack on a canvas."""
+
+    def __init__(self, settings: FuseSettings, form: FrameFormat, canvas: Canvas) -> None:
+        self._form, self._canvas = form, canvas
+        self._store = SliceStore(settings.memory * 10**6, canvas.composite.nbytes)
+        self._index = np.zeros(form.size, np.int32)
+        self._runs = run_buffer(form.size)
+        self._depth = np.full_like(canvas.depth, np.inf)
+        self._records: list[Record] = []
+        self._estimates: list[Pose] = []
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def add(self, slot: Slot, record: Record, estimate: Pose) -> None:
+        canvas = self._canvas
+        runs = find_runs(slot.wins, self._runs)
+        bicubic(slot.pixels, record.pose, runs, canvas.composite)
+        copy_runs(canvas.composite, runs, canvas.preview)
+        fill_runs(runs, len(self._records), self._index)
+        np.copyto(canvas.depth, slot.depth, where=slot.depth != self._depth)
+        np.copyto(self._depth, slot.depth)
+        np.copyto(canvas.confidence, slot.confidence)
+        self._records.append(record)
+        self._estimates.append(estimate)
+        self._store.add(record, slot.pixels, slot.depth)
+
+    def snapshot(self, out: Snapshot) -> float:
+        """Fill in a snapshot for the refiner, and return the usual step between frames."""
+        np.copyto(out.depth, self._depth)
+        np.copyto(out.confidence, self._canvas.confidence)
+        np.copyto(out.guide, shrink(self._canvas.preview, cell_side(self._form)))
+        return typical_step(self._positions(self._records[-1000:]))
+
+    def apply(self, snapshot: Snapshot, frames: int) -> Iterator[None]:
+        """Repaint the preview, in small steps, from the answer to a snapshot of `frames` frames."""
+        canvas, refined = self._canvas, snapshot.refined.copy()
+        np.copyto(canvas.depth, refined, where=snapshot.depth == self._depth)
+        positions, side = self._positions(self._records[:frames]), cell_side(self._form)
+        slices = self._store.slices()
+        return repaint(
+            refined, side, slices, positions, canvas.composite, self._index, canvas.preview
+        )
+
+    def freeze(self) -> Stack:
+        """The stack as it stands, safe to work on while more frames are added.
+
+        If the stack has turned out to move or flicker, the frames from before that was certain
+        get their measured poses too.
+        """
+        last = self._records[-1].pose
+        records = {
+            record.number: replace(record, pose=pose.only(motion=last.moved, gain=last.brightened))
+            for record, pose in zip(self._records, self._estimates, strict=True)
+        }
+        return Stack(
+            self._form,
+            list(records.values()),
+            [Slice(records[item.record.number], item.read) for item in self._store.slices()],
+            self._canvas.composite.copy(),
+            self._index.copy(),
+            self._depth.copy(),
+            self._canvas.confidence.copy(),
+        )
+
+    @staticmethod
+    def _positions(records: list[Record]) -> Array:
+        return np.array([record.position for record in records])

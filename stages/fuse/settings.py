@@ -1,0 +1,12 @@
+"""Settings of fusion."""
+
+from pydantic import Field
+
+from ..settings import Settings
+
+
+class FuseSettings(Settings):
+    """How pixels are put together."""
+
+    memory: int = Field(512, ge=1)
+    """Megabytes of past frames to keep for refinement and the final pass."""

@@ -1,0 +1,49 @@
+"""The past frames that rendering from a refined depth needs, under a budget of bytes."""
+
+import numpy as np
+
+from ..frames import Array
+from ..stack import Record, Slice
+
+_FEWEST, _MOST = 2, 1024
+
+
+class SliceStore:
+    """Keeps copies of frames. When it is full, the slice that would be missed least goes."""
+
+    def __init__(self, budget: int, frame_bytes: int) -> None:
+        self._capacity = int(np.clip(budget // frame_bytes, _FEWEST, _MOST))
+        self._kept: list[tuple[Record, Array]] = []
+
+    def slices(self) -> list[Slice]:
+        """The slices as they are now; their pixels never change."""
+        return [Slice(record, pixels.view) for record, pixels in self._kept]
+
+    def add(self, record: Record, pixels: Array, depth: Array) -> None:
+        """Offer a frame. `depth` is the depth map so far, this frame included."""
+        if len(self._kept) == self._capacity:
+            positions = [kept.position for kept, _ in self._kept] + [record.position]
+            spare = _least_missed(np.array(positions), depth)
+            if spare == self._capacity:
+                return
+            del self._kept[spare]
+        self._kept.append((record, pixels.copy()))
+
+
+def _least_missed(positions: Array, depth: Array) -> int:
+    """Interpolating over a lost slice errs by the product of the gaps to its two neighbours.
+
+    That error is weighed by the area whose depth lies between those neighbours. So frames taken at
+    rest go first, then those in which nothing was sharp, and a sweep that is still too long thins
+    out evenly. Of equals the newest goes, which saves copying it.
+    """
+    order = np.argsort(positions, kind="stable")
+    ordered = positions[order]
+    span = ordered[-1] - ordered[0]
+    below = np.concatenate([[ordered[0] - span], ordered[:-1]])
+    above = np.concatenate([ordered[1:], [ordered[-1] + span]])
+    sample = np.sort(depth[::4, ::4], axis=None)
+    area = np.searchsorted(sample, above) - np.searchsorted(sample, below, side="right")
+    cost = np.empty(len(positions))
+    cost[order] = (ordered - below) * (above - ordered) * (area + 1)
+    return len(cost) - 1 - int(np.argmin(cost[::-1]))

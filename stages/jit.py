@@ -1,0 +1,30 @@
+"""How kernels are compiled.
+
+numba's cache notices changes only in a kernel's own file, so a kernel calls no kernel of another
+file. Inner loops run from zero over row views: numba then drops its check for negative indices,
+which otherwise keeps LLVM from vectorising.
+"""
+
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar, cast
+
+import numba
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile on first use, and cache the machine code if any folder is writable."""
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        compiled = numba.njit(**_OPTIONS)(function)
+    return cast(Callable[P, R], compiled)
+
+
+def inline(function: Callable[P, R]) -> Callable[P, R]:
+    """Mark a piece of a kernel that is compiled into its callers."""
+    return cast(Callable[P, R], numba.njit(inline="always", **_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""Focus measures: how much fine detail surrounds each pixel."""

@@ -1,0 +1,68 @@
+"""Where a frame lies relative to its stack."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .frames import Array
+
+_IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Pose:
+    """The geometry and brightness of one frame. Whole coordinates are pixel centres."""
+
+    affine: tuple[float, ...] = _IDENTITY
+    """(a, b, c, d, e, f): the stack's pixel (x, y) is the frame's (ax + by + c, dx + ey + f)."""
+    gain: tuple[float, ...] = (1.0,)
+    """Factors that bring the frame to the stack's brightness: one, or one for each channel."""
+
+    @classmethod
+    def of(cls, matrix: Array, gain: Array) -> Self:
+        return cls(tuple(matrix[:2].ravel().tolist()), tuple(gain.tolist()))
+
+    @property
+    def matrix(self) -> Array:
+        """The affine map as a 3×3 matrix."""
+        return np.array([*self.affine, 0.0, 0.0, 1.0]).reshape(3, 3)
+
+    @property
+    def moved(self) -> bool:
+        return self.affine != _IDENTITY
+
+    @property
+    def is_identity(self) -> bool:
+        return not self.moved and not self.brightened
+
+    @property
+    def mean_gain(self) -> float:
+        return sum(self.gain) / len(self.gain)
+
+    @property
+    def brightened(self) -> bool:
+        return any(factor != 1 for factor in self.gain)
+
+    def only(self, *, motion: bool, gain: bool) -> "Pose":
+        """This pose with the parts that are not asked for left out."""
+        return Pose(self.affine if motion else _IDENTITY, self.gain if gain else (1.0,))
+
+
+IDENTITY = Pose()
+
+
+def rescale(matrix: Array, factor: float) -> Array:
+    """Express a 3×3 map in the pixels of a picture that is `factor` times smaller."""
+    offset = (factor - 1) / 2
+    enlarge = np.array([[factor, 0, offset], [0, factor, offset], [0, 0, 1]])
+    shrink = np.array([[1, 0, -offset], [0, 1, -offset], [0, 0, factor]]) / factor
+    return np.asarray(shrink @ matrix @ enlarge)
+
+
+def corner_shift(matrix: Array, size: tuple[int, int]) -> float:
+    """How far, in pixels, a 3×3 map moves the corner that it moves most."""
+    bottom, right = size[0] - 1, size[1] - 1
+    corners = np.array([[0, right, 0, right], [0, 0, bottom, bottom], [1, 1, 1, 1]])
+    moves = matrix @ corners - corners
+    return float(np.hypot(moves[0], moves[1]).max())

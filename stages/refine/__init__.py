@@ -1,0 +1,1 @@
+"""Turning a noisy, patchy depth map into a dense one."""

@@ -1,0 +1,1 @@
+"""Where a frame lies, and how bright it is, relative to the stack."""

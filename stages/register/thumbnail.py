@@ -1,0 +1,63 @@
+"""The small pyramid of a frame on which registration works."""
+
+import cv2
+import numpy as np
+
+from ..filters import gaussian, noise_level, shrink, shrink_factor, to_grey
+from ..frames import Array
+from ..pose import rescale
+
+_FINEST_PIXELS = 200_000
+_COARSEST_SIDE = 32
+
+
+class Thumbnail:
+    """Grey float32 levels from fine to coarse, and what they tell about the frame."""
+
+    def __init__(self, pixels: Array) -> None:
+        self.size = pixels.shape[:2]
+        self.factor = shrink_factor(self.size, max(_FINEST_PIXELS, pixels[..., 0].size // 16))
+        """How many times smaller than the frame the finest level is."""
+        small = shrink(pixels, self.factor)
+        plain = [to_grey(small.astype(np.float32))]
+        while min(plain[-1].shape) >= 2 * _COARSEST_SIDE:
+            plain.append(shrink(plain[-1], 2))
+        # The median takes out hot pixels and specks of dust, which stay put when the picture moves.
+        self.levels = [cv2.GaussianBlur(cv2.medianBlur(plain[0], 3), (3, 3), 0)]
+        self.levels += [cv2.GaussianBlur(level, (3, 3), 0) for level in plain[1:]]
+        self.colour = shrink(small, 2).astype(np.float32)
+        """All channels, at half the size of the finest level."""
+
+        darkest, brightest, _, _ = cv2.minMaxLoc(plain[0])
+        self.blank = darkest == brightest
+        self.mean = float(plain[-1].mean())
+        self.noise = noise_level(plain[0])
+        self.outline = plain[-1] - gaussian(plain[-1], 4)
+        """The coarsest level without its shading: what survives heavy defocus."""
+        self.faint = bool(self.outline.std() < 2 * self.noise / 2 ** (len(plain) - 1))
+        """Whether the outline is mostly noise, so that failing to match it proves nothing."""
+
+    def scale(self, level: int) -> int:
+        """How many times smaller than the frame a level is."""
+        return int(self.factor * 2**level)
+
+    def resembles(self, other: "Thumbnail") -> bool:
+        """Whether brightness and noise are those of the same camera looking at the same field."""
+        brightness = abs(self.mean - other.mean) <= 0.2 * abs(other.mean) + other.noise
+        return brightness and max(self.noise, other.noise) <= 2 * min(self.noise, other.noise)
+
+
+def warp(picture: Array, matrix: Array, factor: int, *, repeat_edge: bool = False) -> Array:
+    """Read a picture `factor` times smaller than its frame through a map in the frame's pixels.
+
+    What lies outside the picture is NaN, unless its edge is to be repeated.
+    """
+    warped = cv2.warpAffine(
+        picture,
+        rescale(matrix, factor)[:2],
+        picture.shape[1::-1],
+        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE if repeat_edge else cv2.BORDER_CONSTANT,
+        borderValue=(np.nan,) * 4,
+    )
+    return warped.reshape(picture.shape)

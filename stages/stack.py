@@ -1,0 +1,67 @@
+"""A finished stack, as the final pass sees it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .frames import Array, FrameFormat
+from .pose import Pose
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """What is known about one fused frame."""
+
+    number: int
+    """Counted from the stack's first frame, dropped and rejected frames included."""
+    position: float
+    """Where it was focused: z in µm if the source gave it, otherwise in steps."""
+    pose: Pose
+
+
+@dataclass(frozen=True, slots=True)
+class Slice:
+    """A frame whose pixels can still be had, from memory or by reading them again."""
+
+    record: Record
+    read: Callable[[], Array]
+
+
+@dataclass(frozen=True)
+class Stack:
+    form: FrameFormat
+    records: Sequence[Record]
+    slices: Sequence[Slice]
+    """In the order of capture. A long sweep keeps fewer slices than it has records."""
+    composite: Array
+    index: Array
+    """The sharpest-index map: for each pixel, which of the records the composite shows."""
+    depth: Array
+    """For each cell, the sub-frame focus position, unrefined."""
+    confidence: Array
+
+    @property
+    def positions(self) -> Array:
+        return np.array([record.position for record in self.records], np.float32)
+
+
+@dataclass(frozen=True)
+class Fusion:
+    """What a method makes of a stack. Depth and confidence have one value for each pixel."""
+
+    image: Array
+    depth: Array
+    confidence: Array
+
+
+def typical_step(positions: Array) -> float:
+    """The usual distance between successive frames that are not at rest; 1 if all are."""
+    moves = np.sort(np.abs(np.diff(positions)))
+    if not moves.any():
+        return 1.0
+    # The median by distance covered, so that a long rest with a trembling z counts for nothing,
+    # over the smaller moves, so that one flight back to the start does not count either.
+    moves = np.minimum(moves, np.percentile(moves[moves > 0], 90, method="lower"))
+    covered = np.cumsum(moves)
+    return float(moves[np.searchsorted(covered, covered[-1] / 2)])

@@ -1,0 +1,1 @@
+"""For developers: checks, quality metrics and benchmarks."""
