@@ -1,0 +1,53 @@
+"""`sweepfuse live` and `sweepfuse demo`."""
+
+import logging
+import os
+import sys
+import threading
+import webbrowser
+from contextlib import ExitStack
+
+from ..config import Config
+from .terminal import stop_on_signal
+
+log = logging.getLogger(__name__)
+
+
+def run_live(source: str, config: Config) -> None:
+    asked_to_stop = stop_on_signal()
+    from ..live.launch import prestart, stop_fork_server
+
+    prestart()
+    from ..live.supervisor import supervised
+
+    headless = config.server.headless
+    with ExitStack() as stack:
+        stack.callback(stop_fork_server)
+        run = stack.enter_context(supervised(source, config))
+        while not (run.memory or run.ended.is_set() or asked_to_stop.wait(0.02)):
+            pass
+        if run.memory and (not headless or config.server.port is not None):
+            from ..server.serving import serving
+
+            link = stack.enter_context(serving(run))
+            print(f"Preview: {link}", flush=True)
+            if not headless:
+                _open_browser(link)
+        while not (run.ended.is_set() or asked_to_stop.wait(0.05)):
+            pass
+        if not (headless or run.error or asked_to_stop.is_set()):
+            log.info("The source has ended. The page stays up until Ctrl-C.")
+            while not (run.error or asked_to_stop.wait(0.1)):
+                pass
+    report = run.report()
+    if report.frames_captured:
+        log.info("%s", report.summary())
+    if run.error:
+        raise run.error
+
+
+def _open_browser(link: str) -> None:
+    # With no screen, Python would start a text browser in this very terminal.
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+    if sys.platform != "linux" or any(name in os.environ for name in screens):
+        threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()

@@ -1,0 +1,57 @@
+"""The commands. Every flag is a shortcut for a setting."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import common_options, live_options, to_config
+from .terminal import reporting_errors
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="sweepfuse")
+def main() -> None:
+    """Streaming focus stacking: sweep the focus, and see the whole specimen sharp."""
+    # Our matrices are tiny, and spinning BLAS threads would only compete with the stages.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@main.command()
+@live_options
+@common_options
+@reporting_errors
+def demo(**flags: Any) -> None:
+    """Watch a simulated specimen being stacked in your browser."""
+    from .live import run_live
+
+    run_live("sim", to_config(flags))
+
+
+@main.command()
+@click.argument("source")
+@live_options
+@common_options
+@reporting_errors
+def live(source: str, **flags: Any) -> None:
+    """Stack frames as they arrive.
+
+    SOURCE is `sim`, a camera number or device path, a video, a folder or a multi-page TIFF.
+    """
+    from .live import run_live
+
+    run_live(source, to_config(flags))
+
+
+@main.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option("-o", "--output", type=Path, required=True, metavar="FILE", help="The fused picture.")
+@click.option("--depth", type=Path, metavar="FILE", help="The height map, as a float TIFF.")
+@common_options
+@reporting_errors
+def stack(inputs: tuple[str, ...], output: Path, depth: Path | None, **flags: Any) -> None:
+    """Fuse pictures, a folder, a TIFF stack or a video into one picture."""
+    from .stack import Targets, run_stack
+
+    run_stack(inputs, Targets(output, depth), to_config(flags))

@@ -1,0 +1,83 @@
+"""The flags that commands share, and the setting that each stands for."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import click
+
+from ...stages.errors import InputError
+
+if TYPE_CHECKING:
+    from ..config import Config
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Flag(NamedTuple):
+    name: str
+    value: str | None
+    """What the help calls its value; None for a switch."""
+    setting: str
+    help: str
+
+
+COMMON = (
+    Flag("--method", "NAME", "method", "auto (the default) or cli-s."),
+    Flag("--register", "MODEL", "registration.model", "none, shift, similarity or affine."),
+    Flag("--z-step", "UM", "capture.z_step", "Focus step between frames, for heights in µm."),
+    Flag("--pixel-size", "UM", "capture.pixel_size", "Size of a pixel on the specimen."),
+    Flag("--crop", None, "output.crop", "Trim the result to what every frame saw."),
+    Flag("--skip-bad", None, "capture.skip_bad", "Go on past files that cannot be used."),
+    Flag("--report", "FILE", "output.report", "Write counts and rates as JSON."),
+)
+LIVE = (
+    Flag("--out", "DIR", "output.folder", "Save each finished stack here."),
+    Flag("--record", "FILE", "output.record", "Record the preview as .mp4 or .mkv."),
+    Flag("--port", "N", "server.port", "Serve the page on this port, or the next free one."),
+    Flag("--headless", None, "server.headless", "Open no browser; exit when the source ends."),
+    Flag("--fps", "N", "capture.fps", "Pace the source like a camera, drops included."),
+    Flag("--frames", "N", "capture.frames", "Stop after this many frames."),
+    Flag("--loop", None, "capture.loop", "Play a file again and again."),
+)
+
+
+def common_options(command: Command) -> Command:
+    for option in (
+        click.option("--debug", is_flag=True, help="Show details and tracebacks."),
+        click.option("--set", "sets", multiple=True, metavar="KEY=VALUE", help="Any setting."),
+        click.option("--config", metavar="PRESET|FILE", help="A preset, or a TOML file."),
+    ):
+        command = option(command)
+    return _with_flags(COMMON, command)
+
+
+def live_options(command: Command) -> Command:
+    return _with_flags(LIVE, command)
+
+
+def _with_flags(flags: tuple[Flag, ...], command: Command) -> Command:
+    for flag in reversed(flags):
+        name = flag.setting.replace(".", "__")
+        option = click.option(
+            flag.name, name, is_flag=not flag.value, metavar=flag.value, help=flag.help
+        )
+        command = option(command)
+    return command
+
+
+def to_config(flags: dict[str, Any]) -> "Config":
+    """The config, overridden by `--set`, overridden by the other flags."""
+    from ..config import Config
+    from ..config_file import parse_value
+
+    config = Config.load(flags["config"]) if flags["config"] else Config()
+    changes = {}
+    for assignment in flags["sets"]:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set needs KEY=VALUE, such as decide.window=21, not '{key}'.")
+        changes[key.strip()] = parse_value(value)
+    for flag in COMMON + LIVE:
+        if (value := flags.get(flag.setting.replace(".", "__"))) not in (None, False):
+            changes[flag.setting] = value
+    return config.updated(changes)

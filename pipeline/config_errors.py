@@ -1,0 +1,42 @@
+"""Saying what is wrong with a setting, and what was probably meant."""
+
+import re
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+
+def settings_of(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Every setting with its dotted key."""
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            yield from settings_of(type(field.default), f"{prefix}{name}.")
+        else:
+            yield prefix + name, field
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    problem = error.errors()[0]
+    key, value = ".".join(map(str, problem["loc"])), problem["input"]
+    if problem["type"] == "extra_forbidden":
+        if isinstance(value, dict) and value:
+            key += f".{next(iter(value))}"
+        return f"There is no setting '{key}'. {_suggestion(key, model)}"
+    if key == "version":
+        return f"Config version {value!r} is not known to this sweepfuse. Upgrade it."
+    if problem["type"] == "model_type":
+        return f"'{key}' is a group of settings. Name one of them, as in {key}.NAME."
+    if isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
+        return f"{key} cannot be {value}. Write a decimal point: {value.replace(',', '.')}."
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    return f"{key} cannot be {value!r}: it {reason}." if key else reason
+
+
+def _suggestion(key: str, model: type[BaseModel]) -> str:
+    known = [name for name, _ in settings_of(model)]
+    plain = key.casefold().replace("-", "_").strip()
+    elsewhere = [name for name in known if name.split(".")[-1] == plain.split(".")[-1]]
+    likely = get_close_matches(plain, elsewhere or known, n=1, cutoff=0 if elsewhere else 0.7)
+    return f"Did you mean '{likely[0]}'?" if likely else "docs/configuration.md lists them all."

@@ -1,0 +1,152 @@
+"""Everything that is sent on a socket: small, typed, and as JSON."""
+
+import traceback
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, TypeAdapter
+
+from ...stages.capture.source import Optical
+from ...stages.errors import InputError, RunError
+from ...stages.frames import FrameFormat
+from ..stream import Boundary, Message, Ticket
+
+
+class Announce(Message):
+    """Capture to supervisor: frames of this format are coming, and no slot is in use."""
+
+    kind: Literal["announce"] = "announce"
+    form: FrameFormat
+    optical: Optical
+
+
+class Attach(Message):
+    """Supervisor to all: map this memory, compile your kernels, and answer `Ready`."""
+
+    kind: Literal["attach"] = "attach"
+    form: FrameFormat
+    optical: Optical
+    path: Path
+
+
+class Ready(Message):
+    kind: Literal["ready"] = "ready"
+    process: str
+
+
+class Order(Message):
+    """From the supervisor. `go`, `reset` and `stop` are for capture, and `quit` for all."""
+
+    kind: Literal["order"] = "order"
+    action: Literal["go", "reset", "stop", "quit"]
+
+
+class Release(Message):
+    """Fuse to capture: the slot may be written again."""
+
+    kind: Literal["release"] = "release"
+    slot: int
+
+
+class End(Message):
+    """No more frames. It travels down the chain, and on to the supervisor once all is saved."""
+
+    kind: Literal["end"] = "end"
+    exhausted: bool = False
+    """The source ran out, as opposed to being stopped."""
+
+
+class Refinement(Message):
+    """Fuse to refine: the snapshot is yours. Sent back unchanged when the answer is in it."""
+
+    kind: Literal["refinement"] = "refinement"
+    stack: int
+    frames: int
+    step: float
+
+
+class Save(Message):
+    """Supervisor to fuse: run the final pass on the stack so far, and answer `Saved`."""
+
+    kind: Literal["save"] = "save"
+    request: int
+    folder: Path
+    handover: bool = False
+    """Write one temporary file for the supervisor to read, not a saved stack."""
+
+
+class Saved(Message):
+    kind: Literal["saved"] = "saved"
+    request: int | None
+    """None for a stack that was saved because it was finished."""
+    path: Path | None = None
+    problem: str = ""
+
+
+class Notice(Message):
+    """A log record, for the supervisor's one sink."""
+
+    kind: Literal["notice"] = "notice"
+    level: int
+    text: str
+
+
+class Failed(Message):
+    kind: Literal["failed"] = "failed"
+    process: str
+    text: str
+    bad_input: bool = False
+    alive: bool = False
+    """The process goes on, and will end its part of the stream in good order."""
+    trace: str = ""
+
+    @classmethod
+    def of(cls, process: str, error: BaseException, *, alive: bool = False) -> Self:
+        foreseen = isinstance(error, InputError | RunError)
+        return cls(
+            process=process,
+            text=str(error) if foreseen else f"The {process} process failed: {error!r}.",
+            bad_input=isinstance(error, InputError),
+            alive=alive,
+            trace="".join(traceback.format_exception(error)),
+        )
+
+
+class Pulse(Message):
+    """A sign of life, a few times a second."""
+
+    kind: Literal["pulse"] = "pulse"
+    process: str
+    working: float
+    """Seconds of processor time used since it was ready."""
+    occupied: float
+    """Seconds for which its present piece of work has lasted."""
+
+
+Letter = (
+    Ticket
+    | Boundary
+    | End
+    | Release
+    | Refinement
+    | Announce
+    | Attach
+    | Ready
+    | Order
+    | Save
+    | Saved
+    | Notice
+    | Failed
+    | Pulse
+)
+
+_LETTER: TypeAdapter[Letter] = TypeAdapter(Annotated[Letter, Field(discriminator="kind")])
+
+
+def encode(letter: Letter) -> bytes:
+    return letter.model_dump_json().encode()
+
+
+def decode(data: bytes) -> Letter:
+    """Raises `ValueError` on anything that is not a whole, known message."""
+    return _LETTER.validate_json(data)

@@ -1,0 +1,1 @@
+"""What each process does with the messages that it receives."""

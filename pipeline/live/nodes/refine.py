@@ -1,0 +1,29 @@
+"""Refine: answer each snapshot, with whatever processor time the chain leaves over."""
+
+import os
+import sys
+from dataclasses import replace
+
+from ....stages.buffers import Snapshot
+from ....stages.refine.refiner import Refiner
+from ..memory import Memory
+from ..messages import Attach, Letter, Refinement
+from ..node import Node
+
+_NICENESS = 8
+
+
+class RefineNode(Node):
+    def attach(self, memory: Memory, letter: Attach) -> None:
+        small = Snapshot.create(replace(memory.form, height=32, width=32))
+        Refiner(self.post.config.refine).refine(small, 1.0)
+        if sys.platform != "win32":
+            os.nice(max(0, _NICENESS - os.nice(0)))
+        self._snapshot, self._stack = memory.snapshot, -1
+
+    def receive(self, letter: Letter) -> None:
+        if isinstance(letter, Refinement):
+            if letter.stack != self._stack:
+                self._stack, self._refiner = letter.stack, Refiner(self.post.config.refine)
+            self._refiner.refine(self._snapshot, letter.step)
+            self.post.pass_on(letter)

@@ -1,0 +1,17 @@
+"""Imported by the fork server alone, so that each child starts with the libraries loaded."""
+
+import os
+import signal
+from importlib import import_module
+
+# A signal to the whole group must not end the server: its children would all seem dead.
+_before = {
+    number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)
+}
+os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, _before[signal.SIGTERM]))
+# The processes are the parallelism. Our matrices are tiny, and spinning threads would only compete.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import_module(".worker", __package__)
+# numba builds its tables of types and operations on first use, which takes longer than the imports.
+import_module("numba.core.registry").cpu_target.target_context.refresh()

@@ -1,0 +1,53 @@
+"""Fuse's side of the exchange with the refiner. There is one snapshot, so it is always the newest."""
+
+import time
+from collections.abc import Iterator
+
+from ...stages.buffers import Snapshot
+from ...stages.fuse.fuser import Fuser
+from .messages import Refinement
+from .node import IDLE, Post
+
+
+class Refining:
+    def __init__(self, post: Post) -> None:
+        self._post = post
+        self._fuser: Fuser | None = None
+        self._repainting: Iterator[None] | None = None
+        self._stack = self._frames = 0
+        self._asked = False
+        self._due = 0.0
+
+    def follow(self, fuser: Fuser, snapshot: Snapshot) -> None:
+        """Turn to a new stack. An answer that is still to come for the last will be dropped."""
+        self.stop()
+        self._fuser, self._snapshot = fuser, snapshot
+
+    def stop(self) -> None:
+        self._fuser = self._repainting = None
+        self._stack, self._frames = self._stack + 1, 1
+
+    def answered(self, answer: Refinement) -> None:
+        self._asked = False
+        if self._fuser is not None and answer.stack == self._stack:
+            self._repainting = self._fuser.apply(self._snapshot, answer.frames)
+
+    def work(self) -> float:
+        """Repaint one band, or hand out a snapshot if one is due. Returns how long to wait."""
+        settings, board = self._post.config.refine, self._post.board
+        if self._repainting is not None:
+            if next(self._repainting, "done"):
+                self._repainting = None
+                board.refinements += 1
+                board.revision += 1
+            return 0.0
+        fuser = self._fuser
+        if not settings.live or self._asked or fuser is None or len(fuser) <= self._frames:
+            return IDLE
+        if (early := self._due - time.monotonic()) > 0:
+            return min(early + 0.001, IDLE)
+        self._asked, self._frames = True, len(fuser)
+        self._due = time.monotonic() + 1 / settings.rate
+        step = fuser.snapshot(self._snapshot)
+        self._post.mail.send("refine", Refinement(stack=self._stack, frames=len(fuser), step=step))
+        return IDLE

@@ -1,0 +1,37 @@
+"""The processes and their links. Each has one inbox, and each may also write to the supervisor.
+
+capture ─► register ─► measure ─► decide ─► fuse ◄─► refine
+   ▲                                         │
+   └────────────── free slots ───────────────┘       record (reads the canvas)
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from ..steps import Decide, Measure, Register
+from .node import Node, Post
+from .nodes.capture import CaptureNode
+from .nodes.fuse import FuseNode
+from .nodes.record import RecordNode
+from .nodes.refine import RefineNode
+from .nodes.relay import Relay
+
+
+@dataclass(frozen=True)
+class Process:
+    build: Callable[[Post], Node]
+    sends_to: tuple[str, ...]
+    essential: bool = True
+    """Whether fusion stops without it."""
+
+
+PROCESSES = {
+    "capture": Process(CaptureNode, ("register",)),
+    "register": Process(partial(Relay, Register), ("measure",)),
+    "measure": Process(partial(Relay, Measure), ("decide",)),
+    "decide": Process(partial(Relay, Decide), ("fuse",)),
+    "fuse": Process(FuseNode, ("capture", "refine")),
+    "refine": Process(RefineNode, ("fuse",), essential=False),
+    "record": Process(RecordNode, (), essential=False),
+}

@@ -1,0 +1,17 @@
+"""`cli-s`: the live decision as it stands. It needs no past frames."""
+
+import numpy as np
+
+from ...stages.buffers import cell_side
+from ...stages.filters import enlarge
+from ...stages.stack import Fusion, Stack, typical_step
+from ..config import Config
+
+
+def fuse(stack: Stack, config: Config) -> Fusion:
+    side, size = cell_side(stack.form), stack.form.size
+    winner, half = stack.positions[stack.index], typical_step(stack.positions) / 2
+    between = enlarge(stack.depth, side, size)
+    # The peak between frames stands only where it agrees with the frame that the picture shows.
+    depth = np.where(np.abs(between - winner) <= half, between, winner)
+    return Fusion(stack.composite, depth, enlarge(stack.confidence, side, size))

@@ -1,0 +1,105 @@
+"""Fusing what is already there: files, folders and arrays."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..stages.capture.files import find_files, open_files
+from ..stages.capture.source import Source
+from ..stages.errors import InputError
+from ..stages.frames import Array, Frame, FrameFormat
+from ..stages.stack import Slice
+from .config import Config
+from .finish import finish
+from .result import Result
+from .stacker import InlineChain
+
+Name = str | PathLike[str]
+
+
+def fuse(
+    frames: Iterable[ArrayLike] | Name | Sequence[Name],
+    config: Config | None = None,
+    *,
+    method: str | None = None,
+) -> Result:
+    """Fuse one focus stack: any iterable of grey or RGB arrays, or a path, or a list of paths."""
+    config = (config or Config()).updated({"method": method} if method else {})
+    given = [frames] if isinstance(frames, str | PathLike) else frames
+    source: Source
+    if isinstance(given, Sequence) and given and all(isinstance(x, str | PathLike) for x in given):
+        source = open_files(find_files([Path(str(name)) for name in given]), config.capture)
+    else:
+        source = _Arrays(given)
+    if source.series > 1:
+        raise InputError(
+            f"{frames} holds {source.series} time points or positions. `sweepfuse stack` writes "
+            "one result for each; in Python, pass the frames of one."
+        )
+    sweep = Sweep(source, config, first=0)
+    for frame in islice(source.frames(), config.capture.frames):
+        sweep.add(frame)
+    return sweep.result()
+
+
+class Sweep:
+    """One stack out of a source that can be read again, should its frames not fit in memory."""
+
+    def __init__(self, source: Source, config: Config, *, first: int) -> None:
+        """The stack starts at the source's frame number `first`."""
+        self._source, self._config, self._first = source, config, first
+        self._chain: InlineChain | None = None
+        self._reader: Iterator[Frame] = iter(())
+        self._next = 0
+
+    def add(self, frame: Frame) -> None:
+        if self._chain is None:
+            self._chain = InlineChain(self._config, FrameFormat.of(frame.pixels))
+        self._chain.add(frame)
+
+    def result(self) -> Result:
+        if self._chain is None:
+            raise InputError("There are no frames to fuse.")
+        finished = self._chain.freeze()
+        self._chain = None  # its working memory is better spent on the final pass
+        stack = finished.stack
+        if not self._source.live:
+            kept = {item.record.number: item for item in stack.slices}
+            slices = [
+                kept.get(record.number) or Slice(record, partial(self._read, record.number))
+                for record in stack.records
+            ]
+            finished = replace(finished, stack=replace(stack, slices=slices))
+        try:
+            return finish(finished, self._config, self._source.optical)
+        finally:
+            self._reader = iter(())
+
+    def _read(self, number: int) -> Array:
+        if not 0 < self._next <= number:
+            self._reader, self._next = islice(self._source.frames(), self._first, None), 0
+        frame = next(islice(self._reader, number - self._next, None), None)
+        if frame is None:
+            raise InputError("The input changed while it was being fused.")
+        self._next = number + 1
+        form = FrameFormat.of(frame.pixels)
+        pixels = np.empty(form.shape, form.working_dtype)
+        form.load(frame.pixels, pixels)
+        return pixels
+
+
+class _Arrays(Source):
+    def __init__(self, arrays: Iterable[ArrayLike | Name]) -> None:
+        if isinstance(arrays, np.ndarray) and arrays.ndim < 3:
+            raise InputError(f"An array of shape {arrays.shape} is not a stack of frames.")
+        self._arrays = arrays
+        self.live = not isinstance(arrays, Sequence | np.ndarray)
+
+    def frames(self) -> Iterator[Frame]:
+        return (Frame(np.asarray(array)) for array in self._arrays)

@@ -1,0 +1,1 @@
+"""What is written: pictures, saved stacks and video."""

@@ -1,0 +1,78 @@
+"""Writing so that a file or folder is either whole or absent."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from uuid import uuid4
+
+from ...stages.errors import InputError, RunError
+
+DRAFT_PREFIX = ".sweepfuse-draft-"
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """A hidden name beside `path` to write to. It takes the place of `path` if all goes well."""
+    with draft_in(path.parent, path.suffix, str(path)) as draft:
+        yield draft
+        flush(draft)
+        draft.replace(path)
+
+
+@contextmanager
+def draft_in(folder: Path, suffix: str, purpose: str) -> Iterator[Path]:
+    """A hidden name in `folder`. Whatever is still there at the end is removed."""
+    draft = folder / f"{DRAFT_PREFIX}{uuid4().hex[:12]}{suffix}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield draft
+    except OSError as error:
+        raise RunError(write_failure(purpose, error)) from error
+    finally:
+        if draft.is_dir():
+            shutil.rmtree(draft, ignore_errors=True)
+        elif draft.exists():
+            draft.unlink()
+
+
+def flush(path: Path) -> None:
+    """Put a file on the disk, so that its name never gets there before its content."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def write_failure(what: object, error: OSError) -> str:
+    # NumPy reports a short write with no error number.
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, None)
+    cure = "Free some space, or write elsewhere." if full else "Choose another place."
+    return f"{what} cannot be written: {error.strerror or 'the disk is full'}. {cure}"
+
+
+def require_writable_folder(folder: Path) -> None:
+    """Find out before a sweep, not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise InputError(write_failure(folder, error)) from error
+
+
+def require_writable_file(path: Path, inputs: Iterable[Path]) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if path.exists() and any(path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is one of the inputs, and would be lost. Choose another name.")
+    require_writable_folder(path.parent)
+
+
+def write_text(path: Path, text: str) -> None:
+    if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
+        path.write_text(text, encoding="utf-8")
+        return
+    with draft_of(path) as draft:
+        draft.write_text(text, encoding="utf-8")

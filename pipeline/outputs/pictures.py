@@ -1,0 +1,108 @@
+"""Writing one picture, in the format that its suffix names."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+import tifffile
+from PIL import ExifTags, Image
+
+from ...stages.capture.listing import SIGNATURE
+from ...stages.capture.source import Optical
+from ...stages.errors import InputError
+from ...stages.frames import Array
+from ..result import Calibration
+from .atomic import draft_of
+from .display import visible
+
+log = logging.getLogger(__name__)
+
+TIFF = (".tif", ".tiff")
+_OPTIONS = {
+    ".png": [cv2.IMWRITE_PNG_COMPRESSION, 1],
+    ".jpg": [cv2.IMWRITE_JPEG_QUALITY, 96],
+    ".jpeg": [cv2.IMWRITE_JPEG_QUALITY, 96],
+    ".webp": [cv2.IMWRITE_WEBP_QUALITY, 101],
+    ".bmp": [],
+}
+
+
+def require_picture_suffix(path: Path, allowed: tuple[str, ...] = (*TIFF, *_OPTIONS)) -> None:
+    if path.suffix.lower() not in allowed:
+        raise InputError(f"{path} must end in {', '.join(allowed[:-1])} or {allowed[-1]}.")
+
+
+def write_picture(
+    path: Path, pixels: Array, calibration: Calibration, optical: Optical | None = None
+) -> None:
+    """TIFF keeps every type and the calibration. Other formats get scaled pixels if they must."""
+    with draft_of(path) as draft:
+        if path.suffix.lower() in TIFF:
+            write_tiff(draft, pixels, calibration, optical)
+        else:
+            draft.write_bytes(_encode(path, pixels, (optical or Optical()).profile))
+
+
+def write_tiff(
+    path: Path, pixels: Array, calibration: Calibration, optical: Optical | None = None
+) -> None:
+    """In ImageJ's own dialect where that can hold the pixels, otherwise as OME-TIFF."""
+    optical = optical or Optical()
+    axes = "YX"
+    if pixels.ndim == 3:
+        axes = "YXS" if pixels.shape[2] == 3 and optical.rgb else "CYX"
+        pixels = pixels if axes == "YXS" else np.moveaxis(pixels, 2, 0)
+    size, step = calibration.pixel_size_um, calibration.z_step_um
+    options: dict[str, Any] = {"photometric": "rgb" if axes == "YXS" else "minisblack"}
+    metadata: dict[str, Any] = {"axes": axes}
+    if pixels.dtype.name in (("uint8",) if axes == "YXS" else ("uint8", "uint16", "float32")):
+        options["imagej"] = True
+        if size:
+            options["resolution"] = (1 / size, 1 / size)
+            metadata["unit"] = "um"
+        if step:
+            metadata |= {"spacing": step} | ({} if size else {"unit": "pixel", "zunit": "um"})
+    else:
+        options["ome"] = pixels.dtype.name not in ("bool", "int64", "uint64", "float16")
+        if size:
+            options |= {"resolution": (1e4 / size, 1e4 / size), "resolutionunit": "CENTIMETER"}
+            metadata |= {"PhysicalSizeX": size, "PhysicalSizeY": size}
+        if step:
+            metadata["PhysicalSizeZ"] = step
+    tifffile.imwrite(
+        path, pixels, metadata=metadata, software=SIGNATURE, iccprofile=optical.profile, **options
+    )
+
+
+def _encode(path: Path, pixels: Array, profile: bytes | None) -> bytes:
+    suffix = path.suffix.lower()
+    fits = pixels.dtype == np.uint8 or (pixels.dtype == np.uint16 and suffix == ".png")
+    if pixels.ndim == 3 and pixels.shape[2] != 3:
+        log.warning("%s shows the channels as colours. A .tif keeps them apart.", path)
+        pixels = visible(pixels, (float(pixels.min()), float(pixels.max()) + 1e-9))
+    elif not fits:
+        low, high = float(pixels.min()), float(pixels.max())
+        dtype = np.uint16 if suffix == ".png" else np.uint8
+        log.warning(
+            "%s cannot hold %s pixels, so %g to %g is scaled to its range. A .tif keeps the values.",
+            *(path, pixels.dtype, low, high),
+        )
+        scale = np.iinfo(dtype).max / (high - low or 1)
+        pixels = np.rint((pixels.astype(float) - low) * scale).astype(dtype)
+    if pixels.ndim == 3:
+        pixels = cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR)
+    exif = Image.Exif()
+    exif[ExifTags.Base.Software] = SIGNATURE
+    notes = {cv2.IMAGE_METADATA_EXIF: exif.tobytes().removeprefix(b"Exif\0\0")}
+    if profile:
+        notes[cv2.IMAGE_METADATA_ICCP] = profile
+    if suffix == ".bmp":
+        notes = {}
+    blobs = [np.frombuffer(note, np.uint8) for note in notes.values()]
+    done, data = cv2.imencodeWithMetadata(suffix, pixels, list(notes), blobs, _OPTIONS[suffix])
+    if not done:
+        raise InputError(f"The picture is too large for {suffix}. Write a .tif instead.")
+    # BMP has no place for notes, but readers ignore what follows the pixels.
+    return data.tobytes() + (SIGNATURE.encode() if suffix == ".bmp" else b"")

@@ -1,0 +1,56 @@
+"""The counts and rates of a run."""
+
+from typing import Self
+
+from pydantic import BaseModel
+
+
+class Counts(BaseModel):
+    """Every captured frame was fused, dropped (the chain was full) or rejected (no place for it)."""
+
+    frames_captured: int = 0
+    frames_fused: int = 0
+    frames_dropped: int = 0
+    frames_rejected: int = 0
+
+    @classmethod
+    def of(cls, captured: int, fused: int, rejected: int) -> Self:
+        return cls(
+            frames_captured=captured,
+            frames_fused=fused,
+            frames_dropped=captured - fused - rejected,
+            frames_rejected=rejected,
+        )
+
+
+class Report(Counts):
+    version: int = 1
+    fps: float = 0.0
+    """Fused frames a second, from the first capture to the last fuse."""
+
+    def plus(self, counts: Counts, seconds: float) -> "Report":
+        """With one more stack counted, `seconds` after the run's start."""
+        totals = {name: getattr(self, name) + count for name, count in counts}
+        return Report(**totals, fps=round(totals["frames_fused"] / seconds, 2))
+
+    def summary(self) -> str:
+        return (
+            f"Fused {self.frames_fused} of {self.frames_captured} frames at {self.fps:.1f} a second "
+            f"({self.frames_dropped} dropped, {self.frames_rejected} rejected)."
+        )
+
+
+class Latency(BaseModel):
+    """Milliseconds from capture to fused."""
+
+    p50: float = 0.0
+    p99: float = 0.0
+
+
+class LiveReport(Report):
+    latency_ms: Latency = Latency()
+    refinements: int = 0
+    stage_ms: dict[str, float] = {}
+    """The mean processor time that each process spends for each frame."""
+    saved: list[str] = []
+    """The folders of the stacks saved last, at most a hundred."""

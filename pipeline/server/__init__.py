@@ -1,0 +1,1 @@
+"""The preview page and the HTTP API."""

@@ -1,0 +1,101 @@
+"""The chain in one process: the same steps as the live pipeline, in a plain loop."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..stages.buffers import Canvas, Slot
+from ..stages.capture.source import Optical
+from ..stages.errors import InputError
+from ..stages.frames import Array, Frame, FrameFormat, require_format
+from .assembly import Assembly, Finished
+from .config import Config
+from .finish import finish
+from .result import Result
+from .steps import STEPS
+from .stream import Boundary, Item, Ticket
+
+
+class Stacker:
+    """Fuses frames as they are added. Memory stays within `fuse.memory` however many there are."""
+
+    def __init__(self, config: Config | None = None) -> None:
+        self._config = config or Config()
+        self._chain: InlineChain | None = None
+
+    def add(self, frame: ArrayLike, z: float | None = None) -> bool:
+        """Fuse a grey or RGB frame taken at `z` µm. False if it could not be placed."""
+        taken = Frame(np.asarray(frame), z=z)
+        if self._chain is None:
+            self._chain = InlineChain(self._config, FrameFormat.of(taken.pixels))
+        return self._chain.add(taken)
+
+    def preview(self) -> Array:
+        """The unrefined picture so far, at the cost of one copy."""
+        return self._started().preview()
+
+    def result(self) -> Result:
+        """The finished picture, depth and confidence. More frames may be added afterwards."""
+        return finish(self._started().freeze(), self._config, Optical())
+
+    def _started(self) -> "InlineChain":
+        if self._chain is None:
+            raise InputError("There are no frames yet. Add one first.")
+        return self._chain
+
+
+class InlineChain:
+    """One stack of frames of one format."""
+
+    def __init__(self, config: Config, form: FrameFormat) -> None:
+        self._form = form
+        self._slots, self.canvas = [Slot.create(form)], Canvas.create(form)
+        self._steps = [step(config, form) for step in STEPS]
+        self.assembly = Assembly(config, form, self.canvas)
+        self._count = 0
+        self._has_z = False
+
+    def add(self, frame: Frame) -> bool:
+        require_format(frame, self._form, self._count)
+        self._require_z(frame.z)
+        self._form.load(frame.pixels, self._slots[0].pixels)
+        items: Sequence[Item] = [Ticket.of(frame, slot=0, number=self._count, captured_at=0)]
+        self._count += 1
+        for step in self._steps:
+            items = [passed for item in items for passed in step.handle(item, self._slots)]
+        placed = False
+        for item in items:
+            if isinstance(item, Boundary):
+                self.assembly.disown()
+            else:
+                self.assembly.add(item, self._slots[0])
+                placed = item.pose is not None
+        return placed
+
+    def preview(self) -> Array:
+        self._require_picture()
+        return self._form.restore(self.canvas.composite.copy())
+
+    def freeze(self) -> Finished:
+        self._require_picture()
+        return self.assembly.freeze()
+
+    def _require_picture(self) -> None:
+        if not len(self.assembly.fuser):
+            raise InputError(nothing_usable(self._count))
+
+    def _require_z(self, z: float | None) -> None:
+        if z is not None and not math.isfinite(z):
+            raise InputError(f"Frame {self._count} has z = {z}, which is not a position.")
+        if self._count and self._has_z != (z is not None):
+            raise InputError(f"Give z for every frame or for none; frame {self._count} differs.")
+        self._has_z = z is not None
+
+
+def nothing_usable(count: int) -> str:
+    return (
+        f"None of the {count} frames shows anything: all are blank. "
+        "To fuse them regardless, add --register none."
+    )

@@ -1,0 +1,45 @@
+"""What travels down the chain, in order, whether that is one process or five."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from ..stages.frames import Frame
+from ..stages.pose import IDENTITY, Pose
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", ser_json_bytes="base64", val_json_bytes="base64"
+    )
+
+
+class Ticket(Message):
+    """Stands for the frame in a slot. Each stage adds what it has found."""
+
+    kind: Literal["ticket"] = "ticket"
+    slot: int
+    number: int
+    """Counts the run's frames from 0, dropped ones included."""
+    captured_at: float
+    """By `time.monotonic`."""
+    z: float | None = None
+    pose: Pose | None = IDENTITY
+    """None once the frame is rejected."""
+    estimate: Pose = IDENTITY
+    position: float = 0.0
+
+    @classmethod
+    def of(cls, frame: Frame, *, slot: int, number: int, captured_at: float) -> Self:
+        pose = IDENTITY if frame.usable else None
+        return cls(slot=slot, number=number, captured_at=captured_at, z=frame.z, pose=pose)
+
+
+class Boundary(Message):
+    """The stack ends here, and the next frame starts another."""
+
+    kind: Literal["boundary"] = "boundary"
+    reason: Literal["reset", "sweep", "false start"]
+
+
+Item = Ticket | Boundary
