@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from .frames import Array
+from .jit import kernel
 
 _LUMA = (0.299, 0.587, 0.114)
 _NOISE_MASK = np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32) / 6
@@ -46,6 +47,16 @@ def shrink(picture: Array, factor: int) -> Array:
     return picture.reshape(picture.shape[:2] + tail)
 
 
+def block_means(picture: Array, side: int, out: Array | None = None) -> Array:
+    """`shrink` in one pass and with no rounding: the result is float32."""
+    height, width = picture.shape[:2]
+    if out is None:
+        out = np.empty((-(-height // side), -(-width // side), *picture.shape[2:]), np.float32)
+    rows = np.ascontiguousarray(picture).reshape(height, -1)
+    _block_means(rows, side, rows.shape[1] // width, out.reshape(len(out), -1))
+    return out
+
+
 def enlarge(picture: Array, factor: int, size: tuple[int, ...]) -> Array:
     """Undo the geometry of `shrink` by bilinear interpolation, to `size` (height, width)."""
     if factor == 1:
@@ -68,7 +79,7 @@ def noise_level(plane: Array) -> float:
     The mask has unit norm and ignores ramps and straight horizontal or vertical edges. A plane
     that is finely textured all over reads too high.
     """
-    step = max(1, len(plane) // 64)
+    step = max(1, len(plane) // 32)
     bands = [plane[y : y + 3] for y in range(0, len(plane) - 2, step)]
     if not bands or plane.shape[1] < 3:
         return 0.0
@@ -77,3 +88,30 @@ def noise_level(plane: Array) -> float:
     # The mean of the lower four fifths resists edges, and is not stepped like a median of integers.
     kept = max(1, len(magnitude) * 4 // 5)
     return float(np.partition(magnitude, kept - 1)[:kept].mean()) / 0.5586
+
+
+@kernel
+def _block_means(rows: Array, side: int, channels: int, out: Array) -> None:
+    f, u = np.float32, np.uint64
+    height, length = rows.shape
+    columns = np.empty(out.shape[1] * side, np.float32)
+    sums = np.empty_like(columns)
+    for block in range(len(out)):
+        columns[:] = 0
+        for y in range(block * side, (block + 1) * side, 2):
+            upper, lower = rows[min(y, height - 1)], rows[min(y + (side > 1), height - 1)]
+            for i in range(length):
+                columns[i] += f(upper[i]) + f(lower[i])
+        for i in range(length, len(columns)):
+            columns[i] = columns[i - channels]
+        # Adding shifted rows vectorises, which is faster than picking out only the sums we need.
+        done, source, target = 1, columns, sums
+        while done < side:
+            shifted = source[done * channels :]
+            for i in range(len(shifted)):
+                target[i] = source[i] + shifted[i]
+            done, source, target = 2 * done, target, source
+        means, scale = out[block], f(1 / (side * max(side, 2)))
+        for c in range(channels):
+            for x in range(len(means) // channels):
+                means[u(x * channels + c)] = source[u(x * side * channels + c)] * scale

@@ -199,7 +199,9 @@ def _nearest(
             ix, iy = int(sx), int(sy)
             count = min(_steps_within(sx - ix, affine[0] - 1), _steps_within(sy - iy, affine[3]))
             count = max(1, min(count, end - x, plane.shape[1] - ix))
-            for i in range(u(count)):
+            # Whole vectors may run past the stretch, but not past the run; the next overwrites it.
+            whole = min((count + 15) // 16 * 16, end - x, plane.shape[1] - ix)
+            for i in range(u(whole)):
                 value = f(plane[u(iy), u(ix) + u(i)]) * f(gain) + f(rounding)
                 out[u(y), u(x) + u(i)] = min(value, f(top))
             x += count

@@ -8,6 +8,9 @@ from ...stages.fuse.fuser import Fuser
 from .messages import Refinement
 from .node import IDLE, Post
 
+_SHARE = 0.2
+"""The most of its time that fuse spends on repainting. Frames come first."""
+
 
 class Refining:
     def __init__(self, post: Post) -> None:
@@ -16,7 +19,7 @@ class Refining:
         self._repainting: Iterator[None] | None = None
         self._stack = self._frames = 0
         self._asked = False
-        self._due = 0.0
+        self._asked_at = self._rest = 0.0
 
     def follow(self, fuser: Fuser, snapshot: Snapshot) -> None:
         """Turn to a new stack. An answer that is still to come for the last will be dropped."""
@@ -36,7 +39,10 @@ class Refining:
         """Repaint one band, or hand out a snapshot if one is due. Returns how long to wait."""
         settings, board = self._post.config.refine, self._post.board
         if self._repainting is not None:
-            if next(self._repainting, "done"):
+            began = time.monotonic()
+            done = next(self._repainting, True)
+            self._rest += (time.monotonic() - began) / _SHARE
+            if done:
                 self._repainting = None
                 board.refinements += 1
                 board.revision += 1
@@ -44,10 +50,10 @@ class Refining:
         fuser = self._fuser
         if not settings.live or self._asked or fuser is None or len(fuser) <= self._frames:
             return IDLE
-        if (early := self._due - time.monotonic()) > 0:
+        if (early := self._asked_at + max(1 / settings.rate, self._rest) - time.monotonic()) > 0:
             return min(early + 0.001, IDLE)
         self._asked, self._frames = True, len(fuser)
-        self._due = time.monotonic() + 1 / settings.rate
+        self._asked_at, self._rest = time.monotonic(), 0.0
         step = fuser.snapshot(self._snapshot)
         self._post.mail.send("refine", Refinement(stack=self._stack, frames=len(fuser), step=step))
         return IDLE

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...stages.buffers import cell_side
 from ...stages.filters import enlarge, shrink
-from ...stages.fuse.repaint import repaint
+from ...stages.fuse.repaint import Repainter
 from ...stages.refine.anisotropic import Evidence, smooth_depth
 from ...stages.stack import Fusion, Stack, typical_step
 from ..config import Config
@@ -16,5 +16,6 @@ def fuse(stack: Stack, config: Config) -> Fusion:
     evidence = [Evidence(stack.depth / step, stack.confidence)]
     depth = smooth_depth(evidence, shrink(stack.composite, side), config.refine) * step
     image = np.empty_like(stack.composite)
-    list(repaint(depth, side, stack.slices, stack.positions, stack.composite, stack.index, image))
+    repainter = Repainter(stack.composite, stack.index, side, image)
+    list(repainter.repaint(depth, stack.slices, stack.positions))
     return Fusion(image, enlarge(depth, side, size), enlarge(stack.confidence, side, size))

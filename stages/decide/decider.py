@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from ..buffers import Slot, cell_grid, cell_side
+from ..filters import block_means
 from ..frames import Array, FrameFormat
-from ..jit import kernel
 from ..pose import Pose, rescale
 from .cli_s import CliS
 from .peaks import Peaks
@@ -25,7 +25,6 @@ class Decider:
         self._side = cell_side(form)
         grid = cell_grid(form)
         self._peaks = Peaks(grid)
-        self._columns = np.zeros(grid[1] * self._side, np.float32)
         self._cells, self._pooled, self._aligned = np.empty((3, *grid), np.float32)
 
     def decide(self, slot: Slot, pose: Pose, number: int, z: float | None) -> float:
@@ -41,7 +40,8 @@ class Decider:
 
     def _sharpness(self, response: Array, pose: Pose) -> Array:
         """The mean response round each of the stack's cells; negative outside the frame."""
-        _cell_means(response, self._side, pose.mean_gain, self._columns, self._cells)
+        block_means(response, self._side, self._cells)
+        self._cells *= pose.mean_gain
         across = max(3, _SUPPORT // self._side | 1)
         cv2.blur(self._cells, (across, across), dst=self._pooled)
         np.maximum(self._pooled, 0, out=self._pooled)
@@ -55,21 +55,3 @@ class Decider:
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
             borderValue=(-1e30,),
         )
-
-
-@kernel
-def _cell_means(response: Array, side: int, gain: float, columns: Array, cells: Array) -> None:
-    height, width = response.shape
-    for cy in range(len(cells)):
-        columns[:] = 0
-        for y in range(cy * side, (cy + 1) * side):
-            row = response[min(y, height - 1)]
-            for x in range(width):
-                columns[x] += np.float32(row[x])
-        columns[width:] = columns[width - 1]
-        means = cells[cy]
-        means[:] = 0
-        for offset in range(side):
-            part = columns[offset::side]
-            for cx in range(len(means)):
-                means[cx] += part[cx] * np.float32(gain / side**2)

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..buffers import Canvas, Slot, Snapshot, cell_side
-from ..filters import shrink
+from ..filters import block_means
 from ..frames import Array, FrameFormat
 from ..pose import Pose
 from ..resample import bicubic, copy_runs
 from ..stack import Record, Slice, Stack, typical_step
-from .repaint import repaint
+from .repaint import Repainter
 from .runs import fill_runs, find_runs, run_buffer
 from .settings import FuseSettings
 from .store import SliceStore
@@ -24,6 +24,7 @@ class Fuser:
         self._form, self._canvas = form, canvas
         self._store = SliceStore(settings.memory * 10**6, canvas.composite.nbytes)
         self._index = np.zeros(form.size, np.int32)
+        self._repainter = Repainter(canvas.composite, self._index, cell_side(form), canvas.preview)
         self._runs = run_buffer(form.size)
         self._depth = np.full_like(canvas.depth, np.inf)
         self._records: list[Record] = []
@@ -49,18 +50,15 @@ class Fuser:
         """Fill in a snapshot for the refiner, and return the usual step between frames."""
         np.copyto(out.depth, self._depth)
         np.copyto(out.confidence, self._canvas.confidence)
-        np.copyto(out.guide, shrink(self._canvas.preview, cell_side(self._form)))
+        block_means(self._canvas.preview, cell_side(self._form), out.guide)
         return typical_step(self._positions(self._records[-1000:]))
 
     def apply(self, snapshot: Snapshot, frames: int) -> Iterator[None]:
         """Repaint the preview, in small steps, from the answer to a snapshot of `frames` frames."""
         canvas, refined = self._canvas, snapshot.refined.copy()
         np.copyto(canvas.depth, refined, where=snapshot.depth == self._depth)
-        positions, side = self._positions(self._records[:frames]), cell_side(self._form)
-        slices = self._store.slices()
-        return repaint(
-            refined, side, slices, positions, canvas.composite, self._index, canvas.preview
-        )
+        positions = self._positions(self._records[:frames])
+        return self._repainter.repaint(refined, self._store.slices(), positions)
 
     def freeze(self) -> Stack:
         """The stack as it stands, safe to work on while more frames are added.

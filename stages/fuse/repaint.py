@@ -8,60 +8,88 @@ import numpy as np
 from ..filters import enlarge
 from ..frames import Array
 from ..jit import kernel
+from ..resample import copy_runs
 from ..stack import Slice
 from .interpolate import Interpolator
+from .runs import find_runs
 
 _BAND_PIXELS = 130_000
 _CLIFF = 2.0
 """Where depth changes by more slices than this among neighbouring cells, it has an edge."""
+_UNNOTICED = 0.25
+"""A change of depth, in slices, that is not worth repainting."""
+_AROUND = np.ones((3, 3), np.uint8)
 
 
-def repaint(
-    depth: Array,
-    side: int,
-    slices: Sequence[Slice],
-    positions: Array,
-    composite: Array,
-    index: Array,
-    out: Array,
-) -> Iterator[None]:
-    """Render into `out` band by band, pausing after each so that frames need not wait.
+class Repainter:
+    """Keeps `out` rendered from the latest depth, redoing only what has changed since the last."""
 
-    `depth` rests on the frames whose `positions` are given. The composite's own pixel stays where
-    a later frame has won since, and at an edge of the depth: the slices between the two sides show
-    neither sharply, and the sharpest-index map knows best where the edge runs.
-    """
-    interpolator = Interpolator(slices)
-    place, winners = interpolator.place(depth), interpolator.place(positions)
-    around = np.ones((3, 3), np.uint8)
-    low, high = cv2.erode(place, around), cv2.dilate(place, around)
-    lower, upper = np.empty_like(out), np.empty_like(out)
-    height, width = index.shape
-    cell_rows = max(1, _BAND_PIXELS // (width * side))
-    for first in range(0, len(place), cell_rows):
-        rows = slice(first * side, min((first + cell_rows) * side, height))
-        margin = min(first, 1)
-        cells = place[first - margin : first + cell_rows + 1]
-        band = enlarge(cells, side, (len(cells) * side, width))[margin * side :]
-        band = band[: rows.stop - rows.start].copy()
-        _keep_winners(index[rows], winners, low[first:], high[first:], side, band)
-        lower[rows] = upper[rows] = composite[rows]
-        interpolator.render(band, lower, upper, top=rows.start)
-        out[rows] = lower[rows]
-        yield
+    def __init__(self, composite: Array, index: Array, side: int, out: Array) -> None:
+        self._composite, self._index, self._side, self._out = composite, index, side, out
+        self._lower, self._upper = np.empty_like(out), np.empty_like(out)
+        self._painted: Array | None = None
+        self._frames = 0
+
+    def repaint(self, depth: Array, slices: Sequence[Slice], positions: Array) -> Iterator[None]:
+        """Render band by band, pausing after each so that frames need not wait.
+
+        `depth` rests on the frames whose `positions` are given. The composite's own pixel stays
+        where a later frame has won since, and at an edge of the depth: the slices between the two
+        sides show neither sharply, and the sharpest-index map knows best where the edge runs.
+        """
+        interpolator, side = Interpolator(slices), self._side
+        place, winners = interpolator.place(depth), interpolator.place(positions)
+        low, high = cv2.erode(place, _AROUND), cv2.dilate(place, _AROUND)
+        stale = self._stale_cells(depth, place, interpolator)
+        height, width = self._index.shape
+        cell_rows = max(1, _BAND_PIXELS // (width * side))
+        for first in range(0, len(place), cell_rows):
+            rows = slice(first * side, min((first + cell_rows) * side, height))
+            margin = min(first, 1)
+            cells = place[first - margin : first + cell_rows + 1]
+            band = enlarge(cells, side, (len(cells) * side, width))[margin * side :]
+            band = band[: rows.stop - rows.start].copy()
+            redo = np.empty(band.shape, np.uint8)
+            near = low[first:], high[first:], stale[first:]
+            _plan(self._index[rows], self._frames, winners, *near, side, band, redo)
+            runs = find_runs(redo, top=rows.start)
+            copy_runs(self._composite, runs, self._lower)
+            copy_runs(self._composite, runs, self._upper)
+            interpolator.render(band, self._lower, self._upper, top=rows.start)
+            copy_runs(self._lower, runs, self._out)
+            yield
+        self._frames = len(positions)
+
+    def _stale_cells(self, depth: Array, place: Array, interpolator: Interpolator) -> Array:
+        if self._painted is None:
+            self._painted = depth.copy()
+            return np.ones(depth.shape, np.uint8)
+        moved = np.abs(place - interpolator.place(self._painted)) > _UNNOTICED
+        np.copyto(self._painted, depth, where=moved)
+        return cv2.dilate(moved.view(np.uint8), _AROUND)
 
 
 @kernel
-def _keep_winners(
-    index: Array, winners: Array, low: Array, high: Array, side: int, place: Array
+def _plan(
+    index: Array,
+    painted: int,
+    winners: Array,
+    low: Array,
+    high: Array,
+    stale: Array,
+    side: int,
+    place: Array,
+    redo: Array,
 ) -> None:
+    """Mark the pixels to redo, and make `place` negative where there is nothing to interpolate."""
     u, shift = np.uint64, np.uint64(np.log2(side))
     for y in range(place.shape[0]):
-        lows, highs = low[y // side], high[y // side]
+        lows, highs, stales = low[y // side], high[y // side], stale[y // side]
         for x in range(place.shape[1]):
-            least, most = lows[u(x) >> shift], highs[u(x) >> shift]
-            frame = index[y, x]
-            if frame >= len(winners) or (
-                most - least > _CLIFF and least - _CLIFF <= winners[u(frame)] <= most + _CLIFF
+            cell, frame = u(x) >> shift, index[y, x]
+            redo[y, x] = wanted = frame < len(winners) and (stales[cell] or frame >= painted)
+            if not wanted or (
+                highs[cell] - lows[cell] > _CLIFF
+                and lows[cell] - _CLIFF <= winners[u(frame)] <= highs[cell] + _CLIFF
             ):
                 place[y, x] = -1

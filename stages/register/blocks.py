@@ -10,6 +10,7 @@ and Kanade do, and on four terms that a change of focus produces with no motion 
 Those four are eliminated, so the shift rests only on evidence that they cannot explain.
 """
 
+import cv2
 import numpy as np
 
 from ..frames import Array
@@ -28,8 +29,11 @@ def block_shifts(key: Array, moved: Array, to_frame: Array, side: int) -> Array:
     `moved` has been read through the 3×3 map `to_frame`, which tells where it has real pixels.
     """
     rows = np.empty((key.size // side**2 + 1, 8))
-    terms, gram = np.empty((_TERMS, side * side), np.float32), np.empty((_TERMS, _TERMS))
-    return rows[: _regress(key, moved, to_frame, side, terms, gram, rows)]
+    terms = np.zeros((_TERMS, side, key.shape[1]), np.float32)
+    columns = np.empty((_TERMS, _TERMS, key.shape[1]), np.float32)
+    # Taking out the overall level keeps the sums of products within float32's precision.
+    mean = cv2.addWeighted(key, 0.5, moved, 0.5, -float(key[::8, ::8].mean()))
+    return rows[: _regress(mean, key - moved, to_frame, side, terms, columns, rows)]
 
 
 @inline
@@ -39,14 +43,55 @@ def _inside(to_frame: Array, x: int, y: int, height: int, width: int) -> bool:
     return bool(0 <= fx <= width - 1 and 0 <= fy <= height - 1)
 
 
+@inline
+def _fill_terms(mean: Array, difference: Array, top: int, terms: Array) -> None:
+    f = np.float32
+    for j in range(terms.shape[1]):
+        north, row, south = mean[top + j - 1, 1:], mean[top + j], mean[top + j + 1, 1:]
+        laplacian, slope_x, slope_y = terms[2, j, 1:], terms[4, j, 1:], terms[5, j, 1:]
+        for x in range(len(row) - 2):
+            slope_x[x] = f(0.5) * (row[x + 2] - row[x])
+            slope_y[x] = f(0.5) * (south[x] - north[x])
+        for x in range(len(row) - 2):
+            laplacian[x] = row[x] + row[x + 2] + north[x] + south[x] - f(4) * row[x + 1]
+        for x in range(len(row)):
+            terms[3, j, x] = terms[4, j, x] ** 2 + terms[5, j, x] ** 2
+        for x in range(len(row)):
+            terms[0, j, x], terms[1, j, x], terms[6, j, x] = 1, row[x], difference[top + j, x]
+
+
+@inline
+def _sum_columns(terms: Array, columns: Array) -> None:
+    """The products of each pair of terms, summed down a strip whose height is a multiple of 4."""
+    for a in range(_TERMS):
+        for b in range(a, _TERMS):
+            p, q, total = terms[a], terms[b], columns[a, b]
+            total[:] = 0
+            for j in range(len(p) // 4):
+                for x in range(len(total)):
+                    total[x] += (
+                        p[4 * j, x] * q[4 * j, x]
+                        + p[4 * j + 1, x] * q[4 * j + 1, x]
+                        + p[4 * j + 2, x] * q[4 * j + 2, x]
+                        + p[4 * j + 3, x] * q[4 * j + 3, x]
+                    )
+
+
 @kernel
 def _regress(
-    key: Array, moved: Array, to_frame: Array, side: int, terms: Array, gram: Array, rows: Array
+    mean: Array,
+    difference: Array,
+    to_frame: Array,
+    side: int,
+    terms: Array,
+    columns: Array,
+    rows: Array,
 ) -> int:
-    height, width = key.shape
-    f, u, count = np.float32, np.uint64, 0
-    half = f(0.5)
+    height, width = mean.shape
+    gram, count = np.empty((_TERMS, _TERMS)), 0
     for top in range(2 + (height - 4) % side // 2, height - 1 - side, side):
+        _fill_terms(mean, difference, top, terms)
+        _sum_columns(terms, columns)
         for left in range(2 + (width - 4) % side // 2, width - 1 - side, side):
             covered = True
             for y in (top, top + side - 1):
@@ -54,31 +99,13 @@ def _regress(
                     covered &= _inside(to_frame, x, y, height, width)
             if not covered:
                 continue
-            level = key[top + side // 2, left + side // 2]
-            for j in range(side):
-                y0, y1, y2 = u(top + j - 1), u(top + j), u(top + j + 1)
-                for i in range(side):
-                    x0, x1, x2, n = u(left + i - 1), u(left + i), u(left + i + 1), u(j * side + i)
-                    mean = half * (key[y1, x1] + moved[y1, x1])
-                    west = half * (key[y1, x0] + moved[y1, x0])
-                    east = half * (key[y1, x2] + moved[y1, x2])
-                    north = half * (key[y0, x1] + moved[y0, x1])
-                    south = half * (key[y2, x1] + moved[y2, x1])
-                    slope_x, slope_y = half * (east - west), half * (south - north)
-                    terms[0, n] = 1
-                    terms[1, n] = mean - level
-                    terms[2, n] = west + east + north + south - f(4) * mean
-                    terms[3, n] = slope_x * slope_x + slope_y * slope_y
-                    terms[4, n] = slope_x
-                    terms[5, n] = slope_y
-                    terms[6, n] = key[y1, x1] - moved[y1, x1]
             for a in range(_TERMS):
                 for b in range(a, _TERMS):
-                    total = f(0)
-                    for i in range(side * side):
-                        total += terms[a, i] * terms[b, i]
+                    total = 0.0
+                    for i in range(side):
+                        total += columns[a, b, np.uint64(left + i)]
                     gram[a, b] = total
-                gram[a, a] = gram[a, a] * (1 + 1e-4) + 1e-30
+                gram[a, a] = gram[a, a] * (1 + 1e-5) + 1e-30
             for pivot in range(_NUISANCE):
                 for a in range(pivot + 1, _TERMS):
                     ratio = gram[pivot, a] / gram[pivot, pivot]
@@ -86,7 +113,7 @@ def _regress(
                         gram[a, b] -= ratio * gram[pivot, b]
             hxx, hxy, hyy, bx, by = gram[4, 4], gram[4, 5], gram[5, 5], gram[4, 6], gram[5, 6]
             determinant = hxx * hyy - hxy * hxy
-            if determinant > 1e-50:
+            if determinant > 1e-50 and hxx > 0:
                 explained = (hyy * bx * bx - 2 * hxy * bx * by + hxx * by * by) / determinant
                 row = rows[count]
                 row[X], row[Y] = left + (side - 1) / 2, top + (side - 1) / 2

@@ -1,14 +1,20 @@
 """The ratio of brightness between two aligned frames."""
 
+import math
+
+import cv2
 import numpy as np
 
-from ..filters import shrink, shrink_factor
+from ..filters import shrink_factor
 from ..frames import Array
+from ..jit import kernel
+from .robust import robust_fit
 from .thumbnail import Thumbnail, warp
 
 _BLOCKS = 400
 _FLOOR = 0.002
 """No block's ratio is trusted to better than this."""
+_PRIOR = np.array([0, 1e-3])
 
 
 def relative_gain(key: Thumbnail, frame: Thumbnail, matrix: Array) -> tuple[Array, float]:
@@ -18,36 +24,43 @@ def relative_gain(key: Thumbnail, frame: Thumbnail, matrix: Array) -> tuple[Arra
     the blocks' ratios are regressed on their change of contrast, and the gain is what is left where
     the contrast has not changed. A block counts for less the more its two views differ.
     """
-    channels = key.colour.shape[2]
-    moved = np.dstack([warp(frame.colour[..., c], matrix, 2 * key.factor) for c in range(channels)])
-    side = max(2, shrink_factor(moved.shape, _BLOCKS))
-    first, second, first2, second2, unlike = (
-        shrink(picture, side).reshape(-1, channels).T.astype(float)
-        for picture in (key.colour, moved, key.colour**2, moved**2, (key.colour - moved) ** 2)
-    )
-    gain, doubt = np.zeros(channels), 0.0
-    for c in range(channels):
-        # Blocks that are clipped in both frames do not differ at all, and tell nothing.
-        usable = (first[c] > 0) & (second[c] > 0) & (unlike[c] > 0)
-        if usable.sum() < 8:
-            continue
-        a, b = first[c, usable], second[c, usable]
-        contrast = first2[c, usable] / a**2 - second2[c, usable] / b**2
-        spread = np.sqrt(np.maximum(unlike[c, usable] - (a - b) ** 2, 0) / (a * b) + _FLOOR**2)
-        gain[c], error = _intercept(contrast, np.log(a / b), spread)
-        doubt = max(doubt, error)
+    side = max(2, shrink_factor(key.colour.shape[1:], _BLOCKS))
+    gain, doubt = np.zeros(len(key.colour)), 0.0
+    for channel, plane in enumerate(key.colour):
+        moved = warp(frame.colour[channel], matrix, 2 * key.factor)
+        # What lies outside becomes so negative that its blocks are passed over.
+        cv2.patchNaNs(moved, -1e18)
+        readings = np.empty((3, plane.size // side**2 + 1))
+        count = _readings(plane, moved, side, readings)
+        if count >= 8:
+            design, ratios = readings[:2, :count].copy(), readings[2, :count]
+            line, variance, _ = robust_fit(design, ratios, _PRIOR, 1e-9)
+            gain[channel], doubt = line[0], max(doubt, math.sqrt(variance[0]))
     return gain, doubt
 
 
-def _intercept(x: Array, y: Array, spread: Array) -> tuple[float, float]:
-    """Where a robustly fitted line meets x = 0, and the standard error of that."""
-    design = np.column_stack([np.ones_like(x), x]) / spread[:, None]
-    target = y / spread
-    weight = np.ones_like(x)
-    for _ in range(4):
-        weighted = design * weight[:, None]
-        inverse = np.linalg.inv(weighted.T @ design + np.diag([0, 1e-3]))
-        line = inverse @ (weighted.T @ target)
-        misfit = target - design @ line
-        weight = 1 / (1 + (misfit / (2 * np.median(np.abs(misfit)) + 1e-9)) ** 2)
-    return float(line[0]), float(np.linalg.norm(weighted @ inverse[0] * misfit))
+@kernel
+def _readings(key: Array, moved: Array, side: int, readings: Array) -> int:
+    """For each usable block: 1, its change of contrast and its log ratio, over their error."""
+    u, count, area = np.uint64, 0, side * side
+    for top in range(0, key.shape[0] - side + 1, side):
+        for left in range(0, key.shape[1] - side + 1, side):
+            a = b = aa = bb = unlike = 0.0
+            for y in range(top, top + side):
+                for x in range(left, left + side):
+                    p, q = np.float64(key[u(y), u(x)]), np.float64(moved[u(y), u(x)])
+                    a, b, aa, bb, unlike = (
+                        a + p,
+                        b + q,
+                        aa + p * p,
+                        bb + q * q,
+                        unlike + (p - q) ** 2,
+                    )
+            # Blocks that are clipped in both frames do not differ at all, and tell nothing.
+            if a > 0 and b > 0 and unlike > 0:
+                trust = 1 / math.sqrt(max(unlike * area - (a - b) ** 2, 0) / (a * b) + _FLOOR**2)
+                readings[0, count] = trust
+                readings[1, count] = trust * area * (aa / a**2 - bb / b**2)
+                readings[2, count] = trust * math.log(a / b)
+                count += 1
+    return count

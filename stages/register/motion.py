@@ -1,11 +1,14 @@
 """One motion of the whole picture, fitted robustly to the shifts of its blocks."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..frames import Array
+from ..jit import kernel
 from .blocks import BX, BY, HXX, HXY, HYY, VARIANCE, X, Y
+from .robust import robust_fit
 
 # Each model as a basis for the six affine terms (a, b, c, d, e, f).
 _BASES = {
@@ -33,41 +36,38 @@ class Step:
 
 
 def fit_motion(blocks: Array, size: tuple[int, ...], model: str) -> Step:
-    """Iteratively reweighted least squares, with Cauchy weights on each block's misfit."""
     basis = _BASES[model]
     if len(blocks) < basis.shape[1]:
         return Step(np.eye(3), _MOST_DOUBT)
     cy, cx = (size[0] - 1) / 2, (size[1] - 1) / 2
-    reach = np.hypot(cx, cy)
-    place = np.column_stack([blocks[:, X] - cx, blocks[:, Y] - cy, np.full(len(blocks), reach)])
-    place /= reach
-
-    # Each block gives two independent readings: its shift across and along its main edge.
-    hxx, hxy, hyy = blocks[:, HXX], blocks[:, HXY], blocks[:, HYY]
-    angle = np.arctan2(2 * hxy, hxx - hyy) / 2
-    middle, gap = (hxx + hyy) / 2, np.hypot((hxx - hyy) / 2, hxy)
-    cos, sin = np.cos(angle), np.sin(angle)
-    ex, ey = np.stack([cos, -sin]), np.stack([sin, cos])
-    strength = np.maximum(np.stack([middle + gap, middle - gap]), 1e-9 * middle)
-    shift = ((ex * blocks[:, BX] + ey * blocks[:, BY]) / strength).ravel()
-    spread = np.sqrt(_CORRELATION * blocks[:, VARIANCE] / strength + _FLOOR**2).ravel()
-    design = np.concatenate([ex[..., None] * place, ey[..., None] * place], axis=2)
-    design = design.reshape(-1, 6) @ basis / spread[:, None]
-    shift /= spread
-
-    prior = np.eye(basis.shape[1]) / _MOST_DOUBT**2
-    weight = np.ones(len(shift))
-    for _ in range(4):
-        weighted = design * weight[:, None]
-        inverse = np.linalg.inv(weighted.T @ design + prior)
-        parameters = inverse @ (weighted.T @ shift)
-        misfit = shift - design @ parameters
-        scale = max(1.0, 1.25 * float(np.abs(misfit) @ weight / weight.sum()))
-        weight = 1 / (1 + (misfit / (1.5 * scale)) ** 2)
-
-    influence = (design * (weight * misfit)[:, None]) @ inverse
-    doubt = np.sqrt(max((influence**2).sum(), np.trace(inverse) / 4))
-    flow = (basis @ parameters).reshape(2, 3)
+    reach = math.hypot(cx, cy)
+    design, shift = np.empty((6, 2 * len(blocks))), np.empty(2 * len(blocks))
+    _readings(blocks, cx, cy, reach, design, shift)
+    prior = np.full(basis.shape[1], 1 / _MOST_DOUBT**2)
+    parameters, scattered, expected = robust_fit(basis.T @ design, shift, prior, 1.0)
     matrix = np.eye(3)
-    matrix[:2] += flow @ np.array([[1, 0, -cx], [0, 1, -cy], [0, 0, reach]]) / reach
-    return Step(matrix, float(doubt))
+    centred = np.array([[1, 0, -cx], [0, 1, -cy], [0, 0, reach]]) / reach
+    matrix[:2] += (basis @ parameters).reshape(2, 3) @ centred
+    return Step(matrix, math.sqrt(max(scattered.sum(), expected.sum() / 4)))
+
+
+@kernel
+def _readings(
+    blocks: Array, cx: float, cy: float, reach: float, design: Array, shift: Array
+) -> None:
+    """Each block gives two independent readings: its shift across and along its main edge."""
+    for n in range(len(blocks)):
+        block = blocks[n]
+        middle, stretch = (block[HXX] + block[HYY]) / 2, (block[HXX] - block[HYY]) / 2
+        gap = math.sqrt(stretch**2 + block[HXY] ** 2) + 1e-12 * middle
+        ex = math.sqrt(max(0.5 + 0.5 * stretch / gap, 0))
+        ey = math.copysign(math.sqrt(max(1 - ex * ex, 0)), block[HXY])
+        x, y = (block[X] - cx) / reach, (block[Y] - cy) / reach
+        for i in (2 * n, 2 * n + 1):
+            strength = max(middle + gap, 1e-9 * middle)
+            trust = 1 / math.sqrt(_CORRELATION * block[VARIANCE] / strength + _FLOOR**2)
+            shift[i] = (ex * block[BX] + ey * block[BY]) / strength * trust
+            u, v = ex * trust, ey * trust
+            design[0, i], design[1, i], design[2, i] = u * x, u * y, u
+            design[3, i], design[4, i], design[5, i] = v * x, v * y, v
+            ex, ey, gap = -ey, ex, -gap

@@ -79,7 +79,7 @@ class Registrar:
         return Placement(None)
 
     def _begin(self, thumbnail: Thumbnail) -> Pose:
-        self._last = _Fix(thumbnail, np.eye(3), np.zeros(thumbnail.colour.shape[2]))
+        self._last = _Fix(thumbnail, np.eye(3), np.zeros(len(thumbnail.colour)))
         self._keys, self._details, self._key = [self._last], [_detail(self._last)], 0
         self._last_detail, self._placed = self._details[0], 0
         self._moves = self._flickers = False

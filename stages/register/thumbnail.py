@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ..filters import gaussian, noise_level, shrink, shrink_factor, to_grey
+from ..filters import block_means, gaussian, noise_level, shrink, shrink_factor, to_grey
 from ..frames import Array
 from ..pose import rescale
 
@@ -18,15 +18,15 @@ class Thumbnail:
         self.size = pixels.shape[:2]
         self.factor = shrink_factor(self.size, max(_FINEST_PIXELS, pixels[..., 0].size // 16))
         """How many times smaller than the frame the finest level is."""
-        small = shrink(pixels, self.factor)
-        plain = [to_grey(small.astype(np.float32))]
+        small = block_means(pixels, self.factor)
+        plain = [to_grey(small)]
         while min(plain[-1].shape) >= 2 * _COARSEST_SIDE:
             plain.append(shrink(plain[-1], 2))
         # The median takes out hot pixels and specks of dust, which stay put when the picture moves.
         self.levels = [cv2.GaussianBlur(cv2.medianBlur(plain[0], 3), (3, 3), 0)]
         self.levels += [cv2.GaussianBlur(level, (3, 3), 0) for level in plain[1:]]
-        self.colour = shrink(small, 2).astype(np.float32)
-        """All channels, at half the size of the finest level."""
+        self.colour = np.moveaxis(block_means(small, 2), 2, 0).copy()
+        """A plane for each channel, at half the size of the finest level."""
 
         darkest, brightest, _, _ = cv2.minMaxLoc(plain[0])
         self.blank = darkest == brightest
@@ -52,12 +52,11 @@ def warp(picture: Array, matrix: Array, factor: int, *, repeat_edge: bool = Fals
 
     What lies outside the picture is NaN, unless its edge is to be repeated.
     """
-    warped = cv2.warpAffine(
+    return cv2.warpAffine(
         picture,
         rescale(matrix, factor)[:2],
         picture.shape[1::-1],
         flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
         borderMode=cv2.BORDER_REPLICATE if repeat_edge else cv2.BORDER_CONSTANT,
-        borderValue=(np.nan,) * 4,
+        borderValue=(np.nan,),
     )
-    return warped.reshape(picture.shape)

@@ -35,21 +35,16 @@ class Optics:
         radii = [0.0, 0.7, 1.2]
         while radii[-1] < blur:
             radii.append(radii[-1] * 1.4)
-        self._radii = np.array(radii, np.float32)
+        self._squares = np.square(radii, dtype=np.float32)
         self._blurred = [_blur_ladder(layer, radii) for layer in layers]
-        # A clear pixel that even the widest disc leaves clear need not be looked up.
-        self._reached = [ladder[..., 3].max(axis=0) > 0 for ladder in self._blurred]
-        # Where a radius lies on the ladder, in sixteenths of a pixel; blur adds up by its square.
-        lookup = np.arange(int(radii[-1] * 16)) / 16
-        self._rung = np.interp(lookup**2, self._radii**2, range(len(radii))).astype(np.float32)
 
     def render(self, focus: float | None) -> Array:
         """Linear RGB as float32. With no focus, everything is sharp."""
-        light = np.zeros((*self.layers[0].height.shape, 3), np.float32)
+        planes = np.zeros((3, *self.layers[0].height.shape), np.float32)
         blur = 0.0 if focus is None else self._blur
-        for layer, ladder, reached in zip(self.layers, self._blurred, self._reached, strict=True):
-            _lay_over(ladder, reached, layer.height, focus or 0.0, blur * 16, self._rung, light)
-        return light
+        for layer, ladder in zip(self.layers, self._blurred, strict=True):
+            _lay_over(ladder, self._squares, layer.height, float(focus or 0), blur, planes)
+        return cv2.merge(list(planes))
 
     def height(self) -> Array:
         """The height of the surface that is seen at each pixel."""
@@ -60,17 +55,18 @@ class Optics:
 
 
 def _blur_ladder(layer: Layer, radii: Sequence[float]) -> Array:
-    """The layer's premultiplied RGBA under a disc of each radius."""
+    """The layer's premultiplied RGBA under a disc of each radius, as (radius, channel, y, x)."""
     opacity = layer.opacity[..., None]
     sharp = np.dstack([layer.colour * opacity, opacity]).astype(np.float32) * _UNIT
-    ladder = np.empty((len(radii), *sharp.shape), np.uint16)
+    ladder = np.empty((len(radii), 4, *layer.height.shape), np.uint16)
     reduced = {1: sharp}
     for rung, radius in zip(ladder, radii, strict=True):
         factor = 2 ** max(0, int(np.log2(max(radius, 1) / 2.4)))
         if factor not in reduced:
             reduced[factor] = shrink(sharp, factor)
         blurred = cv2.filter2D(reduced[factor], -1, _disc(radius / factor))
-        rung[:] = enlarge(np.clip(blurred + 0.5, 0, 65535).astype(np.uint16), factor, sharp.shape)
+        for plane, small in zip(rung, cv2.split(blurred), strict=True):
+            plane[:] = enlarge(np.clip(small + 0.5, 0, 65535), factor, plane.shape)
     return ladder
 
 
@@ -82,23 +78,31 @@ def _disc(radius: float) -> Array:
 
 @kernel
 def _lay_over(
-    ladder: Array,
-    reached: Array,
-    height: Array,
-    focus: float,
-    scale: float,
-    rung_at: Array,
-    light: Array,
+    ladder: Array, squares: Array, height: Array, focus: float, blur: float, light: Array
 ) -> None:
-    f, u = np.float32, np.uint64
-    for y in range(light.shape[0]):
-        for x in range(light.shape[1]):
-            if reached[y, x]:
-                rung = rung_at[u(min(abs(height[y, x] - focus) * scale, len(rung_at) - 1))]
-                near, far = u(rung), u(rung) + u(1)
-                b = (rung - f(near)) * f(1 / _UNIT)
-                a = f(1 / _UNIT) - b
-                clear = f(1) - a * f(ladder[near, y, x, 3]) - b * f(ladder[far, y, x, 3])
-                for c in range(3):
-                    own = a * f(ladder[near, y, x, c]) + b * f(ladder[far, y, x, c])
-                    light[y, x, c] = light[y, x, c] * clear + own
+    """Blur adds up by its square, so that is what the two nearest rungs are mixed by."""
+    f, u, width = np.float32, np.uint64, height.shape[1]
+    square, share, clear = np.empty((3, width), np.float32)
+    for y in range(len(height)):
+        for x in range(width):
+            square[x] = min(((height[y, x] - f(focus)) * f(blur)) ** 2, squares[-1] * f(0.9999))
+        end = rung = 0
+        while end < width:
+            start = end
+            while squares[rung] > square[start]:
+                rung -= 1
+            while squares[rung + 1] <= square[start]:
+                rung += 1
+            low, high = squares[rung], squares[rung + 1]
+            while end < width and low <= square[u(end)] < high:
+                end += 1
+            near, far = ladder[rung, 3, y], ladder[rung + 1, 3, y]
+            for i in range(u(start), u(end)):
+                share[i] = (square[i] - low) * (f(1) / (high - low))
+                opacity = f(near[i]) + share[i] * (f(far[i]) - f(near[i]))
+                clear[i] = f(1) - opacity * f(1 / _UNIT)
+            for c in range(3):
+                near, far, row = ladder[rung, c, y], ladder[rung + 1, c, y], light[c, y]
+                for i in range(u(start), u(end)):
+                    own = f(near[i]) + share[i] * (f(far[i]) - f(near[i]))
+                    row[i] = row[i] * clear[i] + own * f(1 / _UNIT)

@@ -1,0 +1,32 @@
+"""The plain loop that our speed is measured against: CLI-S in OpenCV and NumPy, on one thread."""
+
+import cv2
+import numpy as np
+
+from ..stages.frames import Array
+
+_LAPLACIAN = np.array([[1, 1, 1], [1, -8, 1], [1, 1, 1]], np.float32)
+
+
+class PlainCliS:
+    """No registration, no sub-frame depth and no refinement; only the picture and the index."""
+
+    def __init__(self, first: Array, window: int = 15) -> None:
+        self._window = window, window
+        self._kept = self._response(first)
+        self._count = 1
+        self.image = first.copy()
+        self.index = np.zeros(first.shape[:2], np.int32)
+
+    def add(self, frame: Array) -> None:
+        response = self._response(frame)
+        wins = cv2.boxFilter(response - self._kept, -1, self._window, normalize=False) > 0
+        np.copyto(self._kept, response, where=wins)
+        np.copyto(self.image, frame, where=wins[..., None])
+        self.index[wins] = self._count
+        self._count += 1
+
+    @staticmethod
+    def _response(frame: Array) -> Array:
+        grey = cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY)
+        return np.abs(cv2.filter2D(grey, cv2.CV_32F, _LAPLACIAN))
