@@ -36,7 +36,7 @@ class OutputSettings(Settings):
 class ServerSettings(Settings):
     """The preview page and HTTP API of `live`."""
 
-    port: int | None = Field(None, ge=0, le=65535)
+    port: int | None = Field(default=None, ge=0, le=65535)
     """The first port to try (8470 if unset; 0 for any free one)."""
     headless: bool = False
     """Open no browser, serve only if a port is set, and exit when the source ends."""

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 
 class Counts(BaseModel):
-    """Every captured frame was fused, dropped (the chain was full) or rejected (no place for it)."""
+    """Every captured frame was fused, dropped (the chain was full) or rejected (not placed)."""
 
     frames_captured: int = 0
     frames_fused: int = 0
@@ -35,7 +35,7 @@ class Report(Counts):
 
     def summary(self) -> str:
         return (
-            f"Fused {self.frames_fused} of {self.frames_captured} frames at {self.fps:.1f} a second "
+            f"Fused {self.frames_fused} of {self.frames_captured} frames at {self.fps:.1f} fps "
             f"({self.frames_dropped} dropped, {self.frames_rejected} rejected)."
         )
 

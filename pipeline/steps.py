@@ -1,4 +1,4 @@
-"""Register, measure and decide as steps of the stream. `Stacker` and the processes both run these."""
+"""Register, measure and decide as steps of the stream. `Stacker` and the processes share them."""
 
 from abc import ABC, abstractmethod
 

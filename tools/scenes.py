@@ -15,7 +15,7 @@ from ..stages.filters import gaussian
 from ..stages.frames import Array
 from ..stages.pose import Pose
 
-SHAKE = {"breathing": 4.0, "jitter": 1.0, "flicker": 3.0}
+SHAKE: dict[str, Any] = {"breathing": 4.0, "jitter": 1.0, "flicker": 3.0}
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Textures:
     def next(self) -> Array:
         rng = self.rng
         if self._photographs:
-            photograph = self._photographs[rng.integers(len(self._photographs))]
+            photograph = self._photographs[int(rng.integers(len(self._photographs)))]
             short = [max(0, self.size[axis] - photograph.shape[axis]) for axis in (0, 1)]
             tiled = np.pad(photograph, [(0, short[0]), (0, short[1]), (0, 0)], "reflect")
             encoded = tiled[: self.size[0], : self.size[1]] / 255
@@ -120,3 +120,12 @@ def record(scope: Microscope, path: Sequence[float] | None = None) -> Sweep:
     """Take a picture at each focus of `path`; by default, one pass from end to end."""
     frames = [scope.expose(focus) for focus in path or range(scope.settings.steps)]
     return Sweep(frames, scope.true_picture(), scope.true_height(), scope.poses)
+
+
+def calderon_pair(side: int, seed: int = 0) -> tuple[Array, Array, Array]:
+    """Equation 4 of Calderón et al.: two grey pictures, and where the second is the sharp one."""
+    textures = Textures((side, side), np.random.default_rng(seed), ())
+    sharp = 255 * textures.next()[..., 1] ** (1 / 2.2)
+    blurred, second = gaussian(sharp, 2), hills((side, side), 4, textures.rng) > 0.5
+    pair = np.rint([np.where(second, blurred, sharp), np.where(second, sharp, blurred)])
+    return pair[0].astype(np.uint8), pair[1].astype(np.uint8), second

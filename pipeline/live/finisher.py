@@ -1,4 +1,4 @@
-"""The final pass and saving, in a thread of the fuse process, so that the next stack need not wait."""
+"""The final pass and saving, in a thread of the fuse process, so that frames need not wait."""
 
 from concurrent.futures import ThreadPoolExecutor
 from weakref import ref

@@ -1,4 +1,4 @@
-"""Fuse's side of the exchange with the refiner. There is one snapshot, so it is always the newest."""
+"""Fuse's side of the exchange with the refiner. There is one snapshot, always the newest."""
 
 import time
 from collections.abc import Iterator

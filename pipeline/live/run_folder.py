@@ -28,7 +28,7 @@ def _bases() -> list[Path]:
 
 
 class RunFolder:
-    """Locked for as long as the run lives, so that a later run can tell leftovers and clear them."""
+    """Locked while the run lives, so that a later run can tell leftovers and clear them."""
 
     def __init__(self) -> None:
         self.paths: list[Path] = []

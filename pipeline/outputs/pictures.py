@@ -86,7 +86,7 @@ def _encode(path: Path, pixels: Array, profile: bytes | None) -> bytes:
         low, high = float(pixels.min()), float(pixels.max())
         dtype = np.uint16 if suffix == ".png" else np.uint8
         log.warning(
-            "%s cannot hold %s pixels, so %g to %g is scaled to its range. A .tif keeps the values.",
+            "%s cannot hold %s pixels, so %g to %g is scaled to its range. A .tif keeps them.",
             *(path, pixels.dtype, low, high),
         )
         scale = np.iinfo(dtype).max / (high - low or 1)

@@ -1,4 +1,4 @@
-"""A saved stack: a folder of fused.tif, depth.tif and stack.json that appears whole or not at all."""
+"""A saved stack: a folder of fused.tif, depth.tif and stack.json that is whole or absent."""
 
 from pathlib import Path
 

@@ -46,7 +46,7 @@ class VideoWriter:
         if any(self._padding):
             bottom, right = self._padding
             picture = cv2.copyMakeBorder(picture, 0, bottom, 0, right, cv2.BORDER_REPLICATE)
-        planes = cv2.cvtColor(picture, cv2.COLOR_RGB2YUV_I420)
+        planes: Array = cv2.cvtColor(picture, cv2.COLOR_RGB2YUV_I420)
         frame = av.VideoFrame.from_ndarray(planes, format="yuv420p")
         frame.pts = self._last_tick = max(self._last_tick + 1, round(seconds / _TICK))
         frame.time_base = _TICK

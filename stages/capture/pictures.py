@@ -77,4 +77,5 @@ def read_picture(path: Path) -> tuple[Frame, Optical]:
             f"{path} is a stack of {stack.count} frames, not one frame. Fuse it by itself, or "
             "its whole folder with `sweepfuse batch`."
         )
-    return list(stack.frames())[0], stack.optical
+    (frame,) = stack.frames()
+    return frame, stack.optical

@@ -50,7 +50,7 @@ class TiffStack(Source):
         with self._open() as file:
             if self._paged:
                 for number, page in enumerate(file.pages):
-                    if not page.keyframe.is_reduced:
+                    if page.keyframe and not page.keyframe.is_reduced:
                         yield Frame(_as_shown(file, page), f"Page {number + 1} of {self._path}")
                 return
             sweeps = (sweep for series in file.series for sweep in self._sweeps(file, series))
@@ -134,6 +134,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 def _as_shown(file: tifffile.TiffFile, page: tifffile.TiffPage | tifffile.TiffFrame) -> Array:
     key, pixels = page.keyframe, page.asarray(maxworkers=1)
+    assert key is not None
     if key.axes.startswith("S"):
         pixels = np.moveaxis(pixels, 0, -1)
     if key.photometric == tifffile.PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
@@ -143,6 +144,6 @@ def _as_shown(file: tifffile.TiffFile, page: tifffile.TiffPage | tifffile.TiffFr
         palette = np.asarray(key.colormap).T
         pixels = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)[pixels]
     rgb_and_one = key.photometric == tifffile.PHOTOMETRIC.RGB and key.samplesperpixel == 4
-    if rgb_and_one or key.extrasamples[-1:] in ((1,), (2,)):
+    if rgb_and_one or {1, 2} & set(key.extrasamples[-1:]):
         pixels = without_alpha(pixels)
     return upright(pixels, int(key.tags.valueof("Orientation", 1)))

@@ -38,7 +38,7 @@ class Peaks:
 
 
 @inline
-def _offer(value: Array, place: Array, i: int, sample: float, position: float) -> None:
+def _offer(value: Array, place: Array, i: int, sample: float, position: np.float32) -> None:
     """Keep a sample if it is the nearest to the peak on its side."""
     peak = place[_PEAK, i]
     if place[_BELOW, i] <= position < peak:
@@ -49,7 +49,7 @@ def _offer(value: Array, place: Array, i: int, sample: float, position: float) -
 
 @kernel
 def _update(
-    sharpness: Array, log: Array, position: float, value: Array, place: Array, floor: Array
+    sharpness: Array, log: Array, position: np.float32, value: Array, place: Array, floor: Array
 ) -> None:
     for i in range(len(log)):
         if sharpness[i] < 0:

@@ -8,7 +8,7 @@ from ..settings import Settings
 class DecideSettings(Settings):
     """How the sharpest frame is chosen."""
 
-    window: int = Field(15, ge=1, le=255)
+    window: int = Field(default=15, ge=1, le=255)
     """Side in pixels, odd, of the square over which CLI-S compares two frames."""
 
     @field_validator("window")

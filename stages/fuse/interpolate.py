@@ -24,6 +24,11 @@ class Interpolator:
         """Depth as a fractional rank among the slices, ordered by position."""
         return np.interp(depth, self._positions, range(len(self._positions))).astype(np.float32)
 
+    def gap(self, place: Array) -> Array:
+        """How far apart in position the two slices are that each place lies between."""
+        gaps = np.diff(self._positions, append=self._positions[-1])
+        return np.asarray(gaps[place.astype(int)])
+
     def render(self, place: Array, lower: Array, upper: Array, *, top: int = 0) -> None:
         """Render the rows from `top` on into `lower`; `upper` is scratch space.
 

@@ -9,13 +9,15 @@ from ..filters import enlarge
 from ..frames import Array
 from ..jit import kernel
 from ..resample import copy_runs
-from ..stack import Slice
+from ..stack import Slice, typical_step
 from .interpolate import Interpolator
 from .runs import find_runs
 
 _BAND_PIXELS = 130_000
 _CLIFF = 2.0
 """Where depth changes by more slices than this among neighbouring cells, it has an edge."""
+_WIDE = 1.6
+"""Slices more steps apart than this have lost one between them, and cannot stand in for it."""
 _UNNOTICED = 0.25
 """A change of depth, in slices, that is not worth repainting."""
 _AROUND = np.ones((3, 3), np.uint8)
@@ -40,6 +42,7 @@ class Repainter:
         interpolator, side = Interpolator(slices), self._side
         place, winners = interpolator.place(depth), interpolator.place(positions)
         low, high = cv2.erode(place, _AROUND), cv2.dilate(place, _AROUND)
+        high[interpolator.gap(place) > _WIDE * typical_step(positions)] += 2 * _CLIFF
         stale = self._stale_cells(depth, place, interpolator)
         height, width = self._index.shape
         cell_rows = max(1, _BAND_PIXELS // (width * side))

@@ -8,5 +8,5 @@ from ..settings import Settings
 class FuseSettings(Settings):
     """How pixels are put together."""
 
-    memory: int = Field(512, ge=1)
+    memory: int = Field(default=512, ge=1)
     """Megabytes of past frames to keep for refinement and the final pass."""

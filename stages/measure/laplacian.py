@@ -1,7 +1,5 @@
 """The response of Calderón et al., equations 25 and 26: |8 × the pixel − its eight neighbours|."""
 
-import numpy as np
-
 from ..frames import Array
 from ..jit import kernel
 

@@ -80,15 +80,13 @@ def _solve_level(
     side: int,
     depth: Array | None,
 ) -> Array:
-    if depth is None:
-        size = tensor.shape[:2]
-        depth = sum(item.depth * item.confidence for item in evidence) / sum(
-            item.confidence for item in evidence
-        )
-        if min(size) >= 2 * _COARSEST_SIDE:
-            coarse = [_halve(item) for item in evidence]
-            below = _solve_level(coarse, shrink(tensor, 2), settings, 2 * side, None)
-            depth = enlarge(below, 2, size)
+    size = tensor.shape[:2]
+    if depth is None and min(size) >= 2 * _COARSEST_SIDE:
+        coarse = [_halve(item) for item in evidence]
+        depth = enlarge(_solve_level(coarse, shrink(tensor, 2), settings, 2 * side, None), 2, size)
+    elif depth is None:
+        depths, confidences = zip(*evidence, strict=True)
+        depth = np.full(size, np.average(depths, weights=confidences), np.float32)
     for _ in range(_UPDATES):
         depth = solve(linearise(evidence, tensor, depth, settings, side), depth, sweeps=_SWEEPS)
     return depth

@@ -1,7 +1,7 @@
 """Fast Jacobi (Grewenig, Weickert, Schroers and Bruhn): equation 19 of Boshtayeva et al.
 
 It solves  pull·d − Σ w·(d of a neighbour − d) = target  on a grid with eight neighbours, by Jacobi
-sweeps whose relaxation varies in cycles. A cycle of n sweeps spreads as far as about n²/6 plain ones.
+sweeps whose relaxation varies in cycles. A cycle of n does the work of about n²/6 plain sweeps.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ def solve(system: System, start: Array, *, sweeps: int, cycles: int = 1) -> Arra
     spare, inverse = np.zeros_like(grid), np.empty_like(system.pull)
     _invert_diagonal(system.weights, system.pull, inverse)
     for relaxation in _relaxations(sweeps) * cycles:
-        _sweep(system.weights, inverse, system.target, np.float32(relaxation), grid, spare)
+        _sweep(system.weights, inverse, system.target, relaxation, grid, spare)
         grid, spare = spare, grid
     return np.ascontiguousarray(grid[1:-1, 1:-1])
 
@@ -51,7 +51,7 @@ def _relaxations(n: int) -> tuple[float, ...]:
     while roots:
         distance = np.log(np.abs(np.subtract.outer(roots, ordered))).sum(axis=1)
         ordered.append(roots.pop(int(distance.argmax())))
-    return tuple(1 / root for root in ordered)
+    return tuple(float(1 / root) for root in ordered)
 
 
 @kernel
@@ -76,4 +76,4 @@ def _sweep(
             total += south[y, x] * above[x + 1] + south[y + 1, x] * below[x + 1]
             total += falling[y, x] * above[x] + falling[y + 1, x + 1] * below[x + 2]
             total += rising[y, x + 1] * above[x + 2] + rising[y + 1, x] * below[x]
-            out[x + 1] = row[x + 1] + relaxation * (total * inverse[y, x] - row[x + 1])
+            out[x + 1] = row[x + 1] + np.float32(relaxation) * (total * inverse[y, x] - row[x + 1])

@@ -10,11 +10,11 @@ class RefineSettings(Settings):
 
     live: bool = True
     """Refine the preview in the background. The final result does not depend on this."""
-    rate: float = Field(3.0, gt=0, le=60)
+    rate: float = Field(default=3.0, gt=0, le=60)
     """The most refinements of the preview in a second."""
-    alpha: float = Field(2.0, gt=0, le=1000)
+    alpha: float = Field(default=2.0, gt=0, le=1000)
     """Weight of smoothness against the measured depth (α)."""
-    contrast: float = Field(0.1, gt=0)
+    contrast: float = Field(default=0.1, gt=0)
     """Slope of depth, in steps a pixel, above which smoothing across an edge weakens (λ)."""
-    epsilon: float = Field(0.2, gt=0)
+    epsilon: float = Field(default=0.2, gt=0)
     """Error of depth, in steps, above which a measurement counts as an outlier (ε)."""

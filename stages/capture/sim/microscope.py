@@ -44,7 +44,8 @@ class Microscope:
         unsteady = 1.0 if self.poses else 0.0
         centre = (settings.width - 1) / 2, (settings.height - 1) / 2
         turn = np.degrees(rng.normal(0, settings.jitter) / settings.width) * unsteady
-        matrix = cv2.getRotationMatrix2D(centre, turn, 1 + settings.breathing / 100 * share)
+        scale = 1 + settings.breathing / 100 * share
+        matrix: Array = cv2.getRotationMatrix2D(centre, turn, scale)
         matrix[:, 2] += rng.normal(0, settings.jitter, 2) * unsteady
         if len(self.poses) < 1000:
             self.poses.append(Pose.of(matrix, np.ones(1)))

@@ -44,7 +44,7 @@ class Optics:
         blur = 0.0 if focus is None else self._blur
         for layer, ladder in zip(self.layers, self._blurred, strict=True):
             _lay_over(ladder, self._squares, layer.height, float(focus or 0), blur, planes)
-        return cv2.merge(list(planes))
+        return np.asarray(cv2.merge(list(planes)))
 
     def height(self) -> Array:
         """The height of the surface that is seen at each pixel."""

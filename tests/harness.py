@@ -1,0 +1,159 @@
+"""What several test files share: files of frames, scores, and `sweepfuse` as a real program."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+from contextlib import suppress
+from pathlib import Path
+from uuid import uuid4
+
+import av
+import numpy as np
+import psutil
+from PIL import Image
+
+PATIENCE = 180
+"""Long enough for a first run to compile its kernels on a slow machine."""
+SMALL_SIM = ("--set", "sim.width=320", "--set", "sim.height=240", "--set", "sim.steps=30")
+
+
+def until(condition, timeout=PATIENCE):
+    """Wait for a condition to come true, and return its value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def psnr(picture, truth):
+    error = np.mean((picture.astype(float) - truth) ** 2)
+    return 10 * np.log10(np.iinfo(truth.dtype).max ** 2 / max(error, 1e-12))
+
+
+def rmse(values, truth):
+    return float(np.sqrt(np.mean((values - truth) ** 2)))
+
+
+def write_frames(frames, folder, name="{:03d}.png", **options):
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, frame in enumerate(frames):
+        Image.fromarray(frame).save(folder / name.format(number), **options)
+    return folder
+
+
+def write_video(frames, path, codec="libx264", pix_fmt="yuv420p", layout="rgb24", **options):
+    with av.open(path, "w", **options) as container:
+        stream = container.add_stream(codec, rate=30)
+        stream.height, stream.width = frames[0].shape[:2]
+        stream.pix_fmt = pix_fmt
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format=layout)))
+        container.mux(stream.encode(None))
+    return path
+
+
+def read_video(path, layout="rgb24"):
+    """The time and pixels of every frame that can be decoded."""
+    frames = []
+    with av.open(path) as container, suppress(av.InvalidDataError):
+        for frame in container.decode(video=0):
+            frames.append((frame.time, frame.to_ndarray(format=layout)))
+    return frames
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text("utf-8"))
+
+
+class Program:
+    """One run of the command line, in a process group of its own, as from a terminal."""
+
+    def __init__(self, arguments, folder, *, env=None, before=(), stdin=subprocess.DEVNULL):
+        self._log = folder / f"{uuid4().hex}.log"
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*before, sys.executable, "-m", "sweepfuse.pipeline", *map(str, arguments)],
+                stdin=stdin,
+                stdout=log,
+                stderr=log,
+                cwd=folder,
+                env=os.environ | {"BROWSER": "true"} | (env or {}),
+                start_new_session=True,
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text("utf-8")
+
+    @property
+    def link(self):
+        until(lambda: "Preview: " in self.output or self.process.poll() is not None)
+        assert "Preview: " in self.output, self.output
+        return re.search(r"Preview: (\S+)", self.output)[1]
+
+    def request(self, route, body=None, headers=None):
+        """The status and body of an answer. A request with a body is a POST."""
+        data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
+        address = self.link.split("?")[0] + route.lstrip("/")
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            answer = opener.open(
+                urllib.request.Request(address, data, headers or {}), None, PATIENCE
+            )
+        except urllib.error.HTTPError as error:
+            answer = error
+        with answer:
+            return answer.status, answer.read()
+
+    def post(self, route, **body):
+        status, answer = self.request(route, body)
+        assert status == 200, answer
+        return json.loads(answer)
+
+    def status(self):
+        return json.loads(self.request("/api/status")[1])
+
+    def until_fused(self, frames):
+        until(lambda: self.status()["frames_fused"] >= frames)
+
+    def family(self):
+        """The living processes of this run."""
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error, ProcessLookupError):
+                if os.getsid(process.pid) == self.process.pid and process.status() != "zombie":
+                    found.append(process)
+        return found
+
+    def stage(self, name):
+        return until(lambda: next((p for p in self.family() if p.name() == f"sf-{name}"), None))
+
+    def run_folders(self):
+        maps = psutil.Process(self.process.pid).memory_maps()
+        return {Path(item.path).parent for item in maps if "sweepfuse-run-" in item.path}
+
+    def press_ctrl_c(self):
+        os.killpg(self.process.pid, signal.SIGINT)
+
+    def finish(self, expected=0):
+        """Wait for the end, check the exit status, and return all that was printed."""
+        assert self.process.wait(PATIENCE) == expected, self.output
+        assert "Traceback" not in self.output, self.output
+        return self.output
+
+    def dispose(self):
+        if self.process.poll() is None:
+            self.process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(20)
+        for process in self.family():
+            with suppress(psutil.Error):
+                process.kill()
+        self.process.wait()

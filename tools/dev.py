@@ -1,0 +1,81 @@
+"""Everything a developer runs. Needs only Python: it makes .venv and installs into it.
+
+python tools/dev.py demo [FLAGS]      watch a simulated specimen being stacked
+python tools/dev.py test [ARGS]       the tests; ARGS go to pytest
+python tools/dev.py check             ruff, the format check, strict mypy and the import rule
+python tools/dev.py run TOOL [ARGS]   a module of tools/, such as speed
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PACKAGES = ("pipeline", "stages", "configs", "tools")
+
+
+def install(extra: str) -> None:
+    """Bring the virtual environment up to date, unless it already is."""
+    stamp = VENV / "installed"
+    state = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if stamp.exists() and stamp.read_text() in (state + extra, state + "[dev]"):
+        return
+    if not PYTHON.exists():
+        print(f"Making {VENV}", flush=True)
+        venv.create(VENV, with_pip=True)
+    print("Installing sweepfuse and what it needs", flush=True)
+    if python("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", f".{extra}"):
+        sys.exit("The installation failed.")
+    stamp.write_text(state + extra)
+
+
+def python(*arguments: str, cwd: Path = ROOT) -> int:
+    """Run the environment's Python. Ctrl-C is its to handle, and SIGTERM is passed on."""
+    with subprocess.Popen([PYTHON, *arguments], cwd=cwd) as child:
+        before = [
+            (signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN)),
+            (signal.SIGTERM, signal.signal(signal.SIGTERM, lambda *_: child.terminate())),
+        ]
+        status = child.wait()
+    for number, handler in before:
+        signal.signal(number, handler)
+    return status
+
+
+def check() -> int:
+    statuses = [python("-m", "ruff", "check"), python("-m", "ruff", "format", "--check")]
+    # mypy needs the packages inside a folder that is called sweepfuse.
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "sweepfuse").symlink_to(ROOT, target_is_directory=True)
+        options = ["--config-file", str(ROOT / "pyproject.toml"), "--explicit-package-bases"]
+        options += ["--cache-dir", str(ROOT / ".mypy_cache")]
+        options += [f"--package=sweepfuse.{package}" for package in PACKAGES]
+        statuses.append(python("-m", "mypy", *options, cwd=Path(scratch)))
+    statuses.append(python("-m", "sweepfuse.tools.import_rule"))
+    return 1 if any(statuses) else 0
+
+
+def main() -> int:
+    command, *arguments = sys.argv[1:] or [""]
+    if command not in ("demo", "test", "check", "run") or (command == "run" and not arguments):
+        print(__doc__)
+        return 2
+    if sys.version_info < (3, 11):  # noqa: UP036 (this script is run by whatever Python there is)
+        sys.exit("sweepfuse needs Python 3.11 or later.")
+    install("" if command == "demo" else "[dev]")
+    if command == "demo":
+        return python("-m", "sweepfuse.pipeline", "demo", *arguments, cwd=Path.cwd())
+    if command == "run":
+        return python("-m", f"sweepfuse.tools.{arguments[0]}", *arguments[1:], cwd=Path.cwd())
+    return python("-m", "pytest", *arguments) if command == "test" else check()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
