@@ -39,6 +39,7 @@ class Assembly:
             self._rejected += 1
         else:
             self.has_z = ticket.z is not None
+            self.fuser.revise(ticket.revised)
             self.fuser.add(slot, Record(number, ticket.position, ticket.pose), ticket.estimate)
 
     def disown(self) -> int:

@@ -58,7 +58,7 @@ class Measure(Step):
         self._measurer = Measurer(settings, self.form)
 
     def _process(self, ticket: Ticket, slot: Slot, number: int) -> list[Item]:
-        self._measurer.measure(slot.pixels, slot.response)
+        self._measurer.measure(slot)
         return [ticket]
 
 
@@ -68,8 +68,8 @@ class Decide(Step):
 
     def _process(self, ticket: Ticket, slot: Slot, number: int) -> list[Item]:
         assert ticket.pose is not None
-        position = self._decider.decide(slot, ticket.pose, number, ticket.z)
-        return [ticket.model_copy(update={"position": position})]
+        position, revised = self._decider.decide(slot, ticket.pose, number, ticket.z)
+        return [ticket.model_copy(update={"position": position, "revised": revised})]
 
 
 STEPS = (Register, Measure, Decide)

@@ -28,6 +28,8 @@ class Ticket(Message):
     """None once the frame is rejected."""
     estimate: Pose = IDENTITY
     position: float = 0.0
+    revised: dict[int, float] = {}
+    """Better positions for earlier frames, by their numbers in the stack."""
 
     @classmethod
     def of(cls, frame: Frame, *, slot: int, number: int, captured_at: float) -> Self:

@@ -31,6 +31,8 @@ class Slot:
     pixels: Array
     response: Array
     """The focus measure, in the frame's own geometry."""
+    grey: Array
+    """For each cell, the mean brightness, in the frame's own geometry."""
     wins: Array
     """1 where this frame is the sharpest so far, in the stack's geometry."""
     depth: Array
@@ -42,6 +44,7 @@ class Slot:
         return cls(
             allocate(form.shape, form.working_dtype),
             allocate(form.size, form.response_dtype),
+            allocate(cell_grid(form), np.float32),
             allocate(form.size, np.uint8),
             allocate(cell_grid(form), np.float32),
             allocate(cell_grid(form), np.float32),

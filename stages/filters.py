@@ -15,9 +15,11 @@ def channel_weights(channels: int) -> Array:
     return np.array(_LUMA if channels == 3 else [1 / channels] * channels, np.float32)
 
 
-def to_grey(pixels: Array, out: Array | None = None) -> Array:
-    """A (height, width) plane of the pixels' own type. A grey frame is returned as a view."""
+def to_grey(pixels: Array, out: Array | None = None, *, channel: int | None = None) -> Array:
+    """A (height, width) plane of the pixels' own type: all channels mixed, or the one given."""
     channels = pixels.shape[2]
+    if channel is not None:
+        return cv2.extractChannel(pixels, channel, dst=out)
     if channels == 1:
         return pixels[..., 0]
     if channels == 3:

@@ -44,6 +44,10 @@ class Pose:
     def brightened(self) -> bool:
         return any(factor != 1 for factor in self.gain)
 
+    def shrunk(self, factor: int) -> "Pose":
+        """The same pose, for pictures that are `factor` times smaller."""
+        return Pose.of(rescale(self.matrix, factor), np.array(self.gain))
+
     def only(self, *, motion: bool, gain: bool) -> "Pose":
         """This pose with the parts that are not asked for left out."""
         return Pose(self.affine if motion else _IDENTITY, self.gain if gain else (1.0,))

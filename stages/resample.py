@@ -17,14 +17,14 @@ _LANES = 8
 _STRETCH = 256
 
 
-def coverage(pose: Pose, size: tuple[int, int]) -> Array:
+def coverage(pose: Pose, size: tuple[int, ...]) -> Array:
     """One run for each row: the stack's pixels that lie inside the frame."""
     runs = np.empty((size[0], 3), np.int32)
     _cover(np.array(pose.affine), size[0], size[1], runs)
     return runs
 
 
-def coverage_mask(pose: Pose, size: tuple[int, int]) -> Array:
+def coverage_mask(pose: Pose, size: tuple[int, ...]) -> Array:
     """True for the stack's pixels that lie inside the frame."""
     runs, x = coverage(pose, size), np.arange(size[1], dtype=np.int32)
     return np.asarray((x >= runs[:, 1:2]) & (x < runs[:, 2:3]))

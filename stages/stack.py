@@ -1,6 +1,6 @@
 """A finished stack, as the final pass sees it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,3 +65,13 @@ def typical_step(positions: Array) -> float:
     moves = np.minimum(moves, np.percentile(moves[moves > 0], 90, method="lower"))
     covered = np.cumsum(moves)
     return float(moves[np.searchsorted(covered, covered[-1] / 2)])
+
+
+def focus_spans(positions: Mapping[int, float]) -> dict[int, float]:
+    """For each key the stretch of focus that its frame stands for. Frames at rest share one."""
+    keys = sorted(positions, key=positions.__getitem__)
+    ordered = np.array([positions[key] for key in keys])
+    gaps = np.minimum(np.diff(ordered, prepend=ordered[0] - 1, append=ordered[-1] + 1), 3)
+    _, group, sizes = np.unique(ordered, return_inverse=True, return_counts=True)
+    spans = np.bincount(group, (gaps[:-1] + gaps[1:]) / 2) / sizes
+    return dict(zip(keys, spans[group].tolist(), strict=True))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import cv2
@@ -32,11 +33,12 @@ class Textures:
 
     def __init__(self, size: Size, rng: np.random.Generator, photographs: Sequence[Array]) -> None:
         self.size, self.rng, self._photographs = size, rng, photographs
+        self._turns = (photographs[int(at)] for at in cycle(rng.permutation(len(photographs))))
 
     def next(self) -> Array:
         rng = self.rng
         if self._photographs:
-            photograph = self._photographs[int(rng.integers(len(self._photographs)))]
+            photograph = np.rot90(next(self._turns), int(rng.integers(4)))
             short = [max(0, self.size[axis] - photograph.shape[axis]) for axis in (0, 1)]
             tiled = np.pad(photograph, [(0, short[0]), (0, short[1]), (0, 0)], "reflect")
             encoded = tiled[: self.size[0], : self.size[1]] / 255

@@ -1,21 +1,135 @@
-"""`auto`: the live decision, refined and rendered once more."""
+"""`auto`: our best picture and height map. docs/methods.md follows a frame through it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ...stages.ahead import ahead
 from ...stages.buffers import cell_side
-from ...stages.filters import enlarge, shrink
-from ...stages.fuse.repaint import Repainter
+from ...stages.decide.height import HeightReader
+from ...stages.decide.soft import Digest, SoftChoice, digest
+from ...stages.filters import block_means, enlarge, to_grey
+from ...stages.frames import Array
+from ...stages.fuse.blend import Blend, Share
+from ...stages.measure.bands import band_scale, measure_bands
+from ...stages.pose import IDENTITY
 from ...stages.refine.anisotropic import Evidence, smooth_depth
-from ...stages.stack import Fusion, Stack, typical_step
+from ...stages.resample import coverage_mask
+from ...stages.stack import Fusion, Record, Slice, Stack, focus_spans, typical_step
 from ..config import Config
+
+_COMPOSITE = Record(-1, np.nan, IDENTITY)
+
+
+class _Visit(NamedTuple):
+    record: Record
+    digest: Digest
+    pixels: Array | None
 
 
 def fuse(stack: Stack, config: Config) -> Fusion:
-    side, size = cell_side(stack.form), stack.form.size
-    step = np.float32(typical_step(stack.positions))
-    evidence = [Evidence(stack.depth / step, stack.confidence)]
-    depth = smooth_depth(evidence, shrink(stack.composite, side), config.refine) * step
-    image = np.empty_like(stack.composite)
-    repainter = Repainter(stack.composite, stack.index, side, image)
-    list(repainter.repaint(depth, stack.slices, stack.positions))
-    return Fusion(image, enlarge(depth, side, size), enlarge(stack.confidence, side, size))
+    frames = _Frames(stack, config)
+    step = typical_step(stack.positions)
+    spans = focus_spans({item.record.number: item.record.position / step for item in stack.slices})
+    first = frames.first()
+    choice, height = SoftChoice(first, len(stack.records)), HeightReader(first)
+
+    for record, summary, _ in frames.visit():
+        choice.survey(summary)
+        if record is not _COMPOSITE:
+            height.survey(summary, record.position / step)
+    scored = ahead(lambda visit: (visit, choice.scores(visit.digest)), frames.visit(), frames.cost)
+    for (record, summary, _), scores in scored:
+        choice.rank(scores)
+        if record is not _COMPOSITE:
+            height.gather(summary, record.position / step, spans[record.number])
+
+    blend = Blend(stack.composite, frames.side)
+
+    def prepare(visit: _Visit) -> Share:
+        assert visit.pixels is not None
+        return blend.prepare(visit.pixels, visit.record.pose, *choice.weights(visit.digest))
+
+    for share in ahead(prepare, frames.visit(with_pixels=True), frames.cost):
+        blend.add(share)
+    image = blend.result(frames.unit)
+
+    evidence = [Evidence(*reading) for reading in height.read()]
+    if frames.orphans is not None:
+        evidence = _with_live_evidence(evidence, stack, frames.side, step)
+    guide = block_means(image, frames.side)
+    depth = smooth_depth(evidence, guide, config.refine) * np.float32(step)
+    # A measurement that the smoothing has overruled gives no ground for confidence.
+    support = [item.confidence / (1 + (item.depth - depth / step) ** 2 / 4) for item in evidence]
+    planes = depth, np.minimum(np.sum(support, axis=0), 1)
+    return Fusion(image, *(enlarge(plane, frames.side, stack.form.size) for plane in planes))
+
+
+class _Frames:
+    """The slices with their digests, which are kept while they fit and made again otherwise."""
+
+    def __init__(self, stack: Stack, config: Config) -> None:
+        self._stack, self._channel = stack, config.measure.one_channel
+        sharpest = to_grey(stack.composite, channel=self._channel)
+        self._scale = band_scale(sharpest, to_grey(stack.slices[0].read(), channel=self._channel))
+        self.side = 2 * self._scale
+        self.unit = float(sharpest.max()) - float(sharpest.min()) or 1.0
+        self.cost = 4 * stack.composite.nbytes
+        self._room = config.fuse.memory * 10**6 // 2
+        self._kept: dict[int, Digest] = {}
+        self._slices = list(stack.slices)
+        self.orphans: Array | None = None
+        """True where the sharpest frame's slice is gone, and the composite stands in for it."""
+        if len(stack.slices) < len(stack.records):
+            present = {item.record.number for item in stack.slices}
+            gone = np.array([record.number not in present for record in stack.records])
+            self.orphans = gone[stack.index[:: self.side, :: self.side]]
+            self._slices.append(Slice(_COMPOSITE, stack.composite.view))
+
+    def first(self) -> Digest:
+        return self._digest(self._slices[0].record, self._slices[0].read())
+
+    def visit(self, *, with_pixels: bool = False) -> Iterator[_Visit]:
+        def complete(item: tuple[Record, Array | None]) -> _Visit:
+            record, pixels = item
+            known = self._kept.get(record.number)
+            return _Visit(record, known or self._digest(record, pixels), pixels)
+
+        # Slices are read here, in order: a video can only be read forwards.
+        items = (
+            (
+                item.record,
+                item.read() if with_pixels or item.record.number not in self._kept else None,
+            )
+            for item in self._slices
+        )
+        for visit in ahead(complete, items, self.cost):
+            if visit.record.number not in self._kept and self._room > 0:
+                self._kept[visit.record.number] = visit.digest
+                self._room -= sum(plane.nbytes for plane in visit.digest)
+            yield visit
+
+    def _digest(self, record: Record, pixels: Array | None) -> Digest:
+        assert pixels is not None
+        grey = to_grey(pixels, channel=self._channel)
+        bands = measure_bands(grey, record.pose, self._scale, self.unit)
+        inside = self.orphans if record is _COMPOSITE else None
+        if record.pose.moved:
+            inside = coverage_mask(record.pose.shrunk(self.side), bands.energy.shape)
+        return digest(*bands, inside)
+
+
+def _with_live_evidence(
+    evidence: list[Evidence], stack: Stack, side: int, step: float
+) -> list[Evidence]:
+    """Where slices are missing, fall back on the live decision, which saw every frame."""
+    depth, confidence = (
+        block_means(enlarge(cells, cell_side(stack.form), stack.form.size), side)
+        for cells in (stack.depth / np.float32(step), stack.confidence)
+    )
+    kept = np.sort([item.record.position / step for item in stack.slices])
+    above = np.clip(np.searchsorted(kept, depth), 1, len(kept) - 1)
+    sparse = (kept[above] - kept[above - 1] > 1.5) | (depth < kept[0]) | (depth > kept[-1])
+    dense = [Evidence(item.depth, item.confidence * ~sparse) for item in evidence]
+    return [*dense, Evidence(depth, confidence * sparse)]

@@ -1,20 +1,16 @@
 """Picture files, one frame each, decoded a little ahead of their use."""
 
 import logging
-import os
-from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
+from ..ahead import ahead
 from ..errors import InputError
 from ..frames import Frame, FrameFormat, require_format
 from . import stills, tiff
 from .source import Optical, Source
 
 log = logging.getLogger(__name__)
-
-_AHEAD_BYTES = 200_000_000
 
 
 class PictureFiles(Source):
@@ -26,21 +22,14 @@ class PictureFiles(Source):
             try:
                 first, self.optical = read_picture(path)
                 self._form = FrameFormat.of(first.pixels)
-                self._ahead = min(os.cpu_count() or 1, 8, 1 + _AHEAD_BYTES // first.pixels.nbytes)
+                self._bytes = first.pixels.nbytes
                 return
             except InputError as error:
                 self._skip(path, error)
         raise InputError(f"None of the {len(paths)} pictures can be read.")
 
     def frames(self) -> Iterator[Frame]:
-        pending: deque[Future[Frame]] = deque()
-        with ThreadPoolExecutor(self._ahead) as pool:
-            for path in self._paths:
-                pending.append(pool.submit(self._read, path))
-                if len(pending) > self._ahead:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+        return ahead(self._read, self._paths, 2 * self._bytes)
 
     def _read(self, path: Path) -> Frame:
         try:

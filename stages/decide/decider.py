@@ -9,7 +9,9 @@ from ..frames import Array, FrameFormat
 from ..pose import Pose, rescale
 from .cli_s import CliS
 from .peaks import Peaks
+from .position import FocusTracker, Position
 from .settings import DecideSettings
+from .signature import signature
 
 _SUPPORT = 9
 """Depth is measured over about this many pixels across, and at least three cells."""
@@ -25,22 +27,33 @@ class Decider:
         self._side = cell_side(form)
         grid = cell_grid(form)
         self._peaks = Peaks(grid)
+        self._even = settings.order == "even"
+        self._tracker: FocusTracker | None = None
         self._cells, self._pooled, self._aligned = np.empty((3, *grid), np.float32)
 
-    def decide(self, slot: Slot, pose: Pose, number: int, z: float | None) -> float:
+    def decide(self, slot: Slot, pose: Pose, number: int, z: float | None) -> Position:
         """Fill in the slot's wins, depth and confidence, and return the frame's focus position."""
         self._cli_s.decide(slot.response, pose, slot.wins)
-        position = float(number) if z is None else z
-        self._peaks.add(self._sharpness(slot.response, pose), position, slot.depth, slot.confidence)
+        block_means(slot.response, self._side, self._cells)
+        position = self._locate(slot, pose, number) if z is None else Position(z, {})
+        self._peaks.add(self._sharpness(pose), position.value)
+        self._peaks.read(slot.depth, slot.confidence)
         confidence = slot.confidence
         confidence -= _CHANCE
         confidence /= _CERTAIN - _CHANCE
         np.clip(confidence, 0, 1, out=confidence)
         return position
 
-    def _sharpness(self, response: Array, pose: Pose) -> Array:
+    def _locate(self, slot: Slot, pose: Pose, number: int) -> Position:
+        if not self._even:
+            seen = signature(self._cells, slot.grey, pose, self._side)
+            if self._tracker:
+                return self._tracker.locate(seen, number)
+            self._tracker = FocusTracker(seen, number)
+        return Position(float(number), {})
+
+    def _sharpness(self, pose: Pose) -> Array:
         """The mean response round each of the stack's cells; negative outside the frame."""
-        block_means(response, self._side, self._cells)
         self._cells *= pose.mean_gain
         across = max(3, _SUPPORT // self._side | 1)
         cv2.blur(self._cells, (across, across), dst=self._pooled)

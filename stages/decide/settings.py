@@ -1,5 +1,7 @@
 """Settings of the decision."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from ..settings import Settings
@@ -10,6 +12,8 @@ class DecideSettings(Settings):
 
     window: int = Field(default=15, ge=1, le=255)
     """Side in pixels, odd, of the square over which CLI-S compares two frames."""
+    order: Literal["any", "even"] = "any"
+    """With no z: `any` looks for rests and reversals in the pictures; `even` puts frame k at k."""
 
     @field_validator("window")
     @classmethod

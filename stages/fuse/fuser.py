@@ -1,6 +1,7 @@
 """The fuse stage: it paints each frame's winning pixels, and keeps what the final pass needs."""
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -45,6 +46,13 @@ class Fuser:
         self._records.append(record)
         self._estimates.append(estimate)
         self._store.add(record, slot.pixels, slot.depth)
+
+    def revise(self, positions: Mapping[int, float]) -> None:
+        """Take better focus positions for earlier frames, given by their numbers."""
+        for number, position in positions.items():
+            at = bisect_left(self._records, number, key=lambda record: record.number)
+            self._records[at] = replace(self._records[at], position=position)
+            self._store.revise(self._records[at])
 
     def snapshot(self, out: Snapshot) -> float:
         """Fill in a snapshot for the refiner, and return the usual step between frames."""

@@ -41,7 +41,7 @@ class Repainter:
         """
         interpolator, side = Interpolator(slices), self._side
         place, winners = interpolator.place(depth), interpolator.place(positions)
-        low, high = cv2.erode(place, _AROUND), cv2.dilate(place, _AROUND)
+        low, high = cv2.erode(place, _AROUND), np.asarray(cv2.dilate(place, _AROUND), np.float32)
         high[interpolator.gap(place) > _WIDE * typical_step(positions)] += 2 * _CLIFF
         stale = self._stale_cells(depth, place, interpolator)
         height, width = self._index.shape

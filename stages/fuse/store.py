@@ -13,21 +13,25 @@ class SliceStore:
 
     def __init__(self, budget: int, frame_bytes: int) -> None:
         self._capacity = int(np.clip(budget // frame_bytes, _FEWEST, _MOST))
-        self._kept: list[tuple[Record, Array]] = []
+        self._kept: dict[int, Slice] = {}
 
     def slices(self) -> list[Slice]:
         """The slices as they are now; their pixels never change."""
-        return [Slice(record, pixels.view) for record, pixels in self._kept]
+        return list(self._kept.values())
 
     def add(self, record: Record, pixels: Array, depth: Array) -> None:
         """Offer a frame. `depth` is the depth map so far, this frame included."""
         if len(self._kept) == self._capacity:
-            positions = [kept.position for kept, _ in self._kept] + [record.position]
-            spare = _least_missed(np.array(positions), depth)
-            if spare == self._capacity:
+            records = [*(item.record for item in self._kept.values()), record]
+            spare = records[_least_missed(np.array([each.position for each in records]), depth)]
+            if spare is record:
                 return
-            del self._kept[spare]
-        self._kept.append((record, pixels.copy()))
+            del self._kept[spare.number]
+        self._kept[record.number] = Slice(record, pixels.copy().view)
+
+    def revise(self, record: Record) -> None:
+        if kept := self._kept.get(record.number):
+            self._kept[record.number] = Slice(record, kept.read)
 
 
 def _least_missed(positions: Array, depth: Array) -> int:

@@ -3,7 +3,9 @@
 import cv2
 import numpy as np
 
-from ..filters import noise_level, to_grey
+from ..buffers import Slot, cell_side
+from ..errors import InputError
+from ..filters import block_means, noise_level, to_grey
 from ..frames import Array, FrameFormat
 from .laplacian import laplacian
 from .settings import MeasureSettings
@@ -16,22 +18,30 @@ class Measurer:
     """Measures the frames of one stack, all with the smoothing that suits the first."""
 
     def __init__(self, settings: MeasureSettings, form: FrameFormat) -> None:
-        self._sigma = settings.sigma
+        self._sigma, self._channel = settings.sigma, settings.one_channel
+        if (self._channel or 0) >= form.channels:
+            raise InputError(
+                f"measure.channel is {self._channel}, but the frames have only channels "
+                f"0 to {form.channels - 1}."
+            )
+        self._side = cell_side(form)
         self._narrow = form.dtype == "uint8"
         number = np.int16 if self._narrow else np.float32
         self._grey = np.empty(form.size, form.working_dtype)
         self._smooth = np.empty(form.size, number)
         self._columns = np.empty(form.width + 2, number)
 
-    def measure(self, pixels: Array, out: Array) -> None:
-        grey = to_grey(pixels, self._grey)
+    def measure(self, slot: Slot) -> None:
+        """Fill in the slot's response and grey."""
+        grey = to_grey(slot.pixels, self._grey, channel=self._channel)
+        block_means(grey, self._side, slot.grey)
         if self._sigma is None:
             self._sigma = smoothing_for(grey)
         if self._sigma > 0:
             taps = cv2.getGaussianKernel(2 * max(1, round(2 * self._sigma)) + 1, self._sigma)
             depth, scale = (cv2.CV_16S, _FRACTION) if self._narrow else (cv2.CV_32F, 1)
             grey = cv2.sepFilter2D(grey, depth, taps, taps * scale, dst=self._smooth)
-        laplacian(grey, self._columns, out)
+        laplacian(grey, self._columns, slot.response)
 
 
 def smoothing_for(grey: Array) -> float:

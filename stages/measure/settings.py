@@ -1,6 +1,8 @@
 """Settings of the focus measure."""
 
-from pydantic import Field
+from typing import Literal
+
+from pydantic import Field, NonNegativeInt
 
 from ..settings import Settings
 
@@ -10,3 +12,9 @@ class MeasureSettings(Settings):
 
     sigma: float | None = Field(default=None, ge=0, le=10)
     """Gaussian presmoothing in pixels. Unset: by the noise for `auto`, else as in the paper."""
+    channel: NonNegativeInt | Literal["all", "each"] = "all"
+    """Decide on `all` channels mixed, on one (from 0) for all, or on `each` for itself."""
+
+    @property
+    def one_channel(self) -> int | None:
+        return self.channel if isinstance(self.channel, int) else None

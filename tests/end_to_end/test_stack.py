@@ -3,7 +3,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from harness import psnr, read_json, write_video
+from harness import psnr, read_json, read_video, write_video
 from sweepfuse.pipeline import fuse
 
 
@@ -27,8 +27,9 @@ def test_a_multi_page_tiff_and_a_lossless_video_keep_16_bits(sweep, tmp_path):
 
 
 def test_a_compressed_video_is_fused(sweep, tmp_path):
-    image = fuse(write_video(sweep.frames, tmp_path / "a.mp4")).image
-    assert psnr(image, sweep.picture) > max(psnr(f, sweep.picture) for f in sweep.frames) + 2
+    video = write_video(sweep.frames, tmp_path / "a.mp4")
+    best = max(psnr(frame, sweep.picture) for _, frame in read_video(video))
+    assert psnr(fuse(video).image, sweep.picture) > best + 2
 
 
 @pytest.mark.parametrize(

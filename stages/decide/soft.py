@@ -1,0 +1,113 @@
+"""The soft decision of `auto`: weights that average equally sharp frames and shun halos.
+
+A frame's score at a pixel is the amplitude of its fine detail there, plus a little of that further
+round, minus its *veil*. The veil is how far the frame's smooth brightness lies from that of the
+frame in which the nearest strong detail is sharp. In that frame every nearby object keeps its light
+to itself, so a frame that differs from it is showing some object's blur. The rim of such a blur is
+a false edge, but it is never much stronger than the veil that it bounds, and so it loses. True
+texture beside a strong edge comes with no veil, and wins.
+
+Frames whose scores differ by less than the noise can explain share the weight. The frames are gone
+through three times: `survey` each, `rank` each, then take each one's `weights`.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..filters import block_means, enlarge, gaussian
+from ..frames import Array
+from ..jit import kernel
+
+_NEAR, _FAR, _VEIL = 0.17, 0.03, 0.2
+"""What the detail within about 6 and 24 pixels, and the veil, count for in the score."""
+_TOLERANCE, _RELATIVE_TOLERANCE = 0.45, 0.02
+"""A lead of this share of the noise, plus this share of the detail, gives e times the weight."""
+_COARSE_TOLERANCE = 0.35
+_NEGLIGIBLE = 0.03
+"""Taken off every weight, so that a clear winner's pixel is copied unchanged."""
+_ABSENT = np.float32(-1e9)
+
+
+class Digest(NamedTuple):
+    """What is kept of one frame. `fine` has the size of the bands, the next three half of that."""
+
+    fine: Array
+    """The amplitude of detail; hugely negative where the frame does not reach."""
+    coarse: Array
+    around: Array
+    grey: Array
+    broad: Array
+    """The energy of the second octave, at a quarter of the bands' size, for the height map."""
+
+
+def digest(energy: Array, second: Array, grey: Array, inside: Array | None) -> Digest:
+    """`inside` is True where the frame reaches, or None if it does everywhere."""
+    pooled = block_means(energy, 2)
+    far = cv2.sqrt(gaussian(block_means(pooled, 4), 1.5))
+    around = _NEAR * cv2.sqrt(gaussian(pooled, 1.5)) + enlarge(_FAR * far, 4, pooled.shape)
+    fine, coarse = cv2.sqrt(gaussian(energy, 0.7)), cv2.sqrt(gaussian(pooled, 0.5))
+    if inside is not None:
+        fine[~inside] = _ABSENT
+        coarse[block_means(inside.view(np.uint8), 2) < 1] = _ABSENT
+    return Digest(fine, coarse, around, block_means(grey, 2), block_means(second, 4))
+
+
+class SoftChoice:
+    def __init__(self, first: Digest, frames: int) -> None:
+        # Of two frames one is out of focus almost everywhere, so near-ties are not worth averaging.
+        self._softness = max(0.05, 1 - 1 / max(frames - 1, 1))
+        self._noises: list[float] = []
+        self._strongest = np.zeros_like(first.fine)
+        self._strongest_coarse, self._reference = np.zeros_like(first.coarse), first.grey.copy()
+        self._best = [np.full_like(plane, _ABSENT / 2) for plane in (first.fine, first.coarse)]
+        self._noise: float | None = None
+
+    def survey(self, frame: Digest) -> None:
+        np.copyto(self._reference, frame.grey, where=frame.coarse > self._strongest_coarse)
+        np.maximum(self._strongest_coarse, frame.coarse, out=self._strongest_coarse)
+        np.maximum(self._strongest, frame.fine, out=self._strongest)
+        step = max(1, round((frame.fine.size / 5000) ** 0.5))
+        sample = frame.fine[::step, ::step]
+        # Where the picture is clipped there is no noise to measure.
+        if (usable := sample[sample > 1e-6]).size:
+            self._noises.append(float(np.percentile(usable, 30)))
+
+    @property
+    def noise(self) -> float:
+        """The amplitude in the plainer parts of the blurrier frames."""
+        if self._noise is None:
+            self._noise = float(np.percentile(self._noises or [1e-6], 25))
+        return self._noise
+
+    def scores(self, frame: Digest) -> tuple[Array, Array]:
+        """For the fine detail, and for the smooth part of the picture."""
+        difference = frame.grey - self._reference
+        bonus = frame.around - _VEIL * cv2.sqrt(gaussian(difference * difference, 0.7))
+        return frame.fine + enlarge(bonus, 2, frame.fine.shape), frame.coarse + bonus
+
+    def rank(self, scores: tuple[Array, Array]) -> None:
+        for best, score in zip(self._best, scores, strict=True):
+            np.maximum(best, score, out=best)
+
+    def weights(self, frame: Digest) -> list[Array]:
+        """Fine and coarse weights: near 1 for the best frame, and exactly 0 for clear losers."""
+        tops = self._strongest, self._strongest_coarse
+        softness = self._softness, self._softness * _COARSE_TOLERANCE
+        scores = list(self.scores(frame))
+        for score, best, top, soft in zip(scores, self._best, tops, softness, strict=True):
+            base, slope = soft * _TOLERANCE * self.noise, soft * _RELATIVE_TOLERANCE
+            _weigh(score.reshape(-1), best.reshape(-1), top.reshape(-1), base, slope)
+        return scores
+
+
+@kernel
+def _weigh(score: Array, best: Array, top: Array, base: float, slope: float) -> None:
+    """exp((score − best) / tolerance), by the limit (1 + x/16)¹⁶, which vectorises."""
+    f = np.float32
+    for i in range(len(score)):
+        weight = max(f(1) + (score[i] - best[i]) / (f(16 * base) + f(16 * slope) * top[i]), f(0))
+        for _ in range(4):
+            weight *= weight
+        score[i] = max(weight - f(_NEGLIGIBLE), f(0))

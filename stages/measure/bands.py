@@ -1,0 +1,95 @@
+"""The energy of a frame's two finest octaves, which is what `auto` decides on."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..filters import block_means, shrink_factor
+from ..frames import Array
+from ..jit import kernel
+from ..pose import Pose, rescale
+
+_SECOND_OCTAVE = 0.5
+_MOST_PIXELS = 6_000_000
+"""A lens seldom resolves more; the finest octave of a larger frame is mostly noise."""
+_FAINT = 1.6
+
+
+class Bands(NamedTuple):
+    """Planes in the stack's geometry, each of whose pixels covers 2×`scale` of the frame's."""
+
+    energy: Array
+    second: Array
+    """The energy of the second octave alone, in which noise counts for less."""
+    grey: Array
+
+
+def band_scale(sharpest: Array, other: Array) -> int:
+    """By how much to shrink frames first, judged on the grey composite and any one grey frame.
+
+    One more halving is due where the finest octave hardly rises above its noise, but the next does.
+    """
+    scale = shrink_factor(sharpest.shape, _MOST_PIXELS)
+    if min(sharpest.shape) < 64 * scale:
+        return scale
+    gain = 1 / (float(np.ptp(sharpest.astype(np.float32))) or 1)
+    fine, coarse = (
+        _amplitude(sharpest, side, gain, 90) / _amplitude(other, side, gain, 30)
+        for side in (scale, 2 * scale)
+    )
+    return 2 * scale if fine < _FAINT and coarse > 1.1 * fine else scale
+
+
+def measure_bands(grey: Array, pose: Pose, scale: int, unit: float) -> Bands:
+    """Measured on the untouched frame, since resampling would make some frames look softer.
+
+    `unit` is the range of the stack's values, by which all results are divided.
+    """
+    plane = grey if scale == 1 else block_means(grey, scale)
+    half, gain = block_means(plane, 2), pose.mean_gain / unit
+    fine, second = detail_energy(plane, 2, gain), detail_energy(half, 1, gain)
+    planes = cv2.scaleAdd(second, _SECOND_OCTAVE, fine), second, half * np.float32(gain)
+    if not pose.moved:
+        return Bands(*planes)
+    matrix, size = rescale(pose.matrix, 2 * scale)[:2], half.shape[::-1]
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return Bands(
+        *(cv2.warpAffine(p, matrix, size, None, flags, cv2.BORDER_REPLICATE) for p in planes)
+    )
+
+
+def detail_energy(plane: Array, side: int, gain: float = 1.0) -> Array:
+    """The square of what a 3×3 binomial blur removes, averaged over blocks of `side` (1 or 2)."""
+    out = np.zeros([-(-length // side) for length in plane.shape], np.float32)
+    _energy(np.ascontiguousarray(plane), side, gain, out)
+    return out
+
+
+def _amplitude(plane: Array, side: int, gain: float, percentile: float) -> float:
+    energy = block_means(detail_energy(block_means(plane, side), 2, gain), 8 // min(side, 2))
+    return float(np.sqrt(np.percentile(energy, percentile))) + 1e-9
+
+
+@kernel
+def _energy(plane: Array, side: int, gain: float, out: Array) -> None:
+    f = np.float32
+    height, width = plane.shape
+    columns, squares = np.empty(width + 2, np.float32), np.empty(width + 1, np.float32)
+    middle, scale = columns[1:], f(gain / 16 / side)
+    for y in range(len(out) * side):
+        at = min(y, height - 1)
+        above, row, below = plane[max(at - 1, 0)], plane[at], plane[min(at + 1, height - 1)]
+        for x in range(width):
+            middle[x] = f(above[x]) + f(2) * f(row[x]) + f(below[x])
+        columns[0], columns[-1] = columns[1], columns[-2]
+        for x in range(width):
+            blurred = columns[x] + f(2) * columns[x + 1] + columns[x + 2]
+            squares[x] = ((f(16) * f(row[x]) - blurred) * scale) ** 2
+        squares[width], total = squares[width - 1], out[y // side]
+        if side == 1:
+            for x in range(len(total)):
+                total[x] = squares[x]
+        else:
+            for x in range(len(total)):
+                total[x] += squares[2 * x] + squares[2 * x + 1]
