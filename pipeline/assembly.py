@@ -7,6 +7,7 @@ from ..stages.frames import FrameFormat
 from ..stages.fuse.fuser import Fuser
 from ..stages.stack import Record, Stack
 from .config import Config
+from .methods.table import require_feasible
 from .report import Counts
 from .stream import Ticket
 
@@ -24,6 +25,7 @@ class Assembly:
     """One stack. Make a new one at each boundary, except a false start."""
 
     def __init__(self, config: Config, form: FrameFormat, canvas: Canvas) -> None:
+        require_feasible(config.method, form, 1)
         self._parts = config.fuse, form, canvas
         self.fuser = Fuser(*self._parts)
         self.has_z = False

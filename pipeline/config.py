@@ -7,9 +7,9 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError
 
 from ..stages.capture.settings import CaptureSettings, SimSettings
-from ..stages.decide.settings import DecideSettings
+from ..stages.decide.settings import CabSettings, DecideSettings
 from ..stages.errors import InputError
-from ..stages.fuse.settings import FuseSettings
+from ..stages.fuse.settings import FuseSettings, PyramidSettings
 from ..stages.measure.settings import MeasureSettings
 from ..stages.refine.settings import RefineSettings
 from ..stages.register.settings import RegistrationSettings
@@ -17,7 +17,9 @@ from ..stages.settings import Settings
 from .config_errors import explain
 from .config_file import read_config
 
-Method = Literal["auto", "cli-s"]
+MethodName = Literal[
+    "auto", "cli-s", "cli-v", "cli", "anisotropic", "labeled-laplacian", "cab", "pyramid", "pixel"
+]
 
 
 class OutputSettings(Settings):
@@ -29,6 +31,8 @@ class OutputSettings(Settings):
     """A video (.mp4 or .mkv) of the preview."""
     report: Path | None = None
     """A JSON file for the counts and rates of the run."""
+    extras: bool = False
+    """Add confidence.tif, height.png and surface.glb to each saved stack."""
     crop: bool = False
     """Trim the result to what every frame saw."""
 
@@ -47,7 +51,7 @@ class Config(Settings):
 
     version: Literal[1] = 1
     """The version of this format."""
-    method: Method = "auto"
+    method: MethodName = "auto"
     """How a finished stack is fused."""
     capture: CaptureSettings = CaptureSettings()
     sim: SimSettings = SimSettings()
@@ -56,8 +60,17 @@ class Config(Settings):
     decide: DecideSettings = DecideSettings()
     refine: RefineSettings = RefineSettings()
     fuse: FuseSettings = FuseSettings()
+    cab: CabSettings = CabSettings()
+    pyramid: PyramidSettings = PyramidSettings()
     output: OutputSettings = OutputSettings()
     server: ServerSettings = ServerSettings()
+
+    @property
+    def live_measure(self) -> MeasureSettings:
+        """For `cli-s` the live decision is the result, so it measures as the paper does."""
+        if self.method == "cli-s" and self.measure.sigma is None and not self.measure.kind:
+            return self.measure.model_copy(update={"sigma": 0.0})
+        return self.measure
 
     @classmethod
     def load(cls, name: str | Path) -> Self:

@@ -8,14 +8,14 @@ from ..stages.resample import coverage
 from ..stages.stack import Stack, typical_step
 from .assembly import Finished
 from .config import Config
-from .methods.table import METHODS
+from .methods.table import run_method
 from .result import Calibration, Description, FrameEntry, Result
 
 
 def finish(finished: Finished, config: Config, optical: Optical) -> Result:
     """The same stack always gives the same result, whatever the live refiner had done."""
     stack = finished.stack
-    fusion = METHODS[config.method](stack, config)
+    fusion = run_method(stack, config)
     calibration, scale = calibrate(config, optical, has_z=finished.has_z)
     if finished.has_z and len(stack.records) > 1:
         calibration.z_step_um = round(typical_step(stack.positions), 6)

@@ -17,6 +17,7 @@ from ..stages.frames import Array, Frame, FrameFormat
 from ..stages.stack import Slice
 from .config import Config
 from .finish import finish
+from .methods.table import require_feasible
 from .result import Result
 from .stacker import InlineChain
 
@@ -60,7 +61,10 @@ class Sweep:
 
     def add(self, frame: Frame) -> None:
         if self._chain is None:
-            self._chain = InlineChain(self._config, FrameFormat.of(frame.pixels))
+            form, source = FrameFormat.of(frame.pixels), self._source
+            frames = min((source.count or 1) // source.series, self._config.capture.frames or 2**62)
+            require_feasible(self._config.method, form, frames)
+            self._chain = InlineChain(self._config, form)
         self._chain.add(frame)
 
     def result(self) -> Result:
@@ -99,7 +103,8 @@ class _Arrays(Source):
         if isinstance(arrays, np.ndarray) and arrays.ndim < 3:
             raise InputError(f"An array of shape {arrays.shape} is not a stack of frames.")
         self._arrays = arrays
-        self.live = not isinstance(arrays, Sequence | np.ndarray)
+        self.count = len(arrays) if isinstance(arrays, Sequence | np.ndarray) else None
+        self.live = self.count is None
 
     def frames(self) -> Iterator[Frame]:
         return (Frame(np.asarray(array)) for array in self._arrays)

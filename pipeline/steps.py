@@ -52,10 +52,7 @@ class Register(Step):
 
 class Measure(Step):
     def _begin(self) -> None:
-        settings = self.config.measure
-        if settings.sigma is None and self.config.method != "auto":
-            settings = settings.model_copy(update={"sigma": 0.0})
-        self._measurer = Measurer(settings, self.form)
+        self._measurer = Measurer(self.config.live_measure, self.form)
 
     def _process(self, ticket: Ticket, slot: Slot, number: int) -> list[Item]:
         self._measurer.measure(slot)

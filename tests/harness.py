@@ -14,7 +14,6 @@ from pathlib import Path
 from uuid import uuid4
 
 import av
-import numpy as np
 import psutil
 from PIL import Image
 
@@ -30,15 +29,6 @@ def until(condition, timeout=PATIENCE):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return value
-
-
-def psnr(picture, truth):
-    error = np.mean((picture.astype(float) - truth) ** 2)
-    return 10 * np.log10(np.iinfo(truth.dtype).max ** 2 / max(error, 1e-12))
-
-
-def rmse(values, truth):
-    return float(np.sqrt(np.mean((values - truth) ** 2)))
 
 
 def write_frames(frames, folder, name="{:03d}.png", **options):

@@ -46,12 +46,19 @@ def live(source: str, **flags: Any) -> None:
 
 @main.command()
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@click.option("-o", "--output", type=Path, required=True, metavar="FILE", help="The fused picture.")
+@click.option(
+    "-o", "--output", "image", type=Path, required=True, metavar="FILE", help="The picture."
+)
 @click.option("--depth", type=Path, metavar="FILE", help="The height map, as a float TIFF.")
+@click.option("--confidence", type=Path, metavar="FILE", help="Its confidence, as a float TIFF.")
+@click.option("--height-picture", type=Path, metavar="FILE", help="It in colours, with a scale.")
+@click.option("--mesh", type=Path, metavar="FILE", help="It as a textured surface (.glb).")
 @common_options
 @reporting_errors
-def stack(inputs: tuple[str, ...], output: Path, depth: Path | None, **flags: Any) -> None:
+def stack(inputs: tuple[str, ...], **flags: Any) -> None:
     """Fuse pictures, a folder, a TIFF stack or a video into one picture."""
-    from .stack import Targets, run_stack
+    from ..outputs.exports import Exports
+    from .stack import run_stack
 
-    run_stack(inputs, Targets(output, depth), to_config(flags))
+    paths = {kind: path for kind, path in flags.items() if isinstance(path, Path)}
+    run_stack(inputs, Exports(paths), to_config(flags))

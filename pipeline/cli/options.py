@@ -22,7 +22,12 @@ class Flag(NamedTuple):
 
 
 COMMON = (
-    Flag("--method", "NAME", "method", "auto (the default) or cli-s."),
+    Flag(
+        "--method",
+        "NAME",
+        "method",
+        "auto, cli-s, cli-v, cli, anisotropic, labeled-laplacian, cab, pyramid or pixel.",
+    ),
     Flag("--register", "MODEL", "registration.model", "none, shift, similarity or affine."),
     Flag("--z-step", "UM", "capture.z_step", "Focus step between frames, for heights in µm."),
     Flag("--pixel-size", "UM", "capture.pixel_size", "Size of a pixel on the specimen."),

@@ -2,8 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
 from itertools import groupby, islice, takewhile
 from pathlib import Path
 
@@ -16,8 +15,8 @@ from ...stages.errors import InputError
 from ..compiling import announce_compiling
 from ..config import Config
 from ..offline import Sweep
-from ..outputs.atomic import require_writable_file, write_text
-from ..outputs.pictures import TIFF, require_picture_suffix, write_picture
+from ..outputs.atomic import write_text
+from ..outputs.exports import Exports
 from ..report import Report
 from ..result import Result
 from .terminal import stop_on_signal
@@ -25,43 +24,11 @@ from .terminal import stop_on_signal
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Targets:
-    """The files to write for one result."""
-
-    image: Path
-    depth: Path | None = None
-
-    def __iter__(self) -> Iterator[Path]:
-        return filter(None, (getattr(self, field.name) for field in fields(self)))
-
-    def check(self, inputs: Sequence[Path], report: Path | None) -> None:
-        require_picture_suffix(self.image)
-        if self.depth:
-            require_picture_suffix(self.depth, TIFF)
-        paths = [*self, *filter(None, [report])]
-        if len({path.resolve() for path in paths}) < len(paths):
-            raise InputError("Two outputs have the same name. Give each its own.")
-        for path in paths:
-            require_writable_file(path, inputs)
-
-    def tagged(self, tag: str) -> "Targets":
-        paths = (getattr(self, field.name) for field in fields(self))
-        return Targets(*(path and path.with_stem(path.stem + tag) for path in paths))
-
-    def write(self, result: Result, optical: Optical) -> None:
-        calibration = result.description.calibration
-        write_picture(self.image, result.image, calibration, optical)
-        if self.depth:
-            write_picture(self.depth, result.depth, calibration)
-        log.info("Wrote %s", ", ".join(map(str, self)))
-
-
-def run_stack(inputs: Sequence[str], targets: Targets, config: Config) -> None:
+def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
     asked_to_stop = stop_on_signal()
     announce_compiling()
     files = find_files(inputs)
-    targets.check(files, config.output.report)
+    targets.check(files, *filter(None, [config.output.report]))
     source = open_files(files, config.capture)
     frames = takewhile(lambda _: not asked_to_stop.is_set(), source.frames())
     report, started = Report(), time.monotonic()
@@ -70,7 +37,7 @@ def run_stack(inputs: Sequence[str], targets: Targets, config: Config) -> None:
         task = bar.add_task("Stacking", total=source.count)
         for series, group in groupby(islice(frames, config.capture.frames), lambda f: f.series):
             named = targets.tagged(f"_t{series:03d}") if source.series > 1 else targets
-            named.check(files, None)
+            named.check(files)
             sweep = Sweep(source, config, first=report.frames_captured)
             try:
                 for frame in group:
@@ -82,7 +49,7 @@ def run_stack(inputs: Sequence[str], targets: Targets, config: Config) -> None:
             fused_at = time.monotonic()
             bar.update(task, description="Finishing")
             result = sweep.result()
-            named.write(result, source.optical)
+            _write(named, result, source.optical)
             report = report.plus(result.description.counts, fused_at - started)
         bar.update(task, description="Done", total=report.frames_captured)
     if asked_to_stop.is_set():
@@ -92,12 +59,17 @@ def run_stack(inputs: Sequence[str], targets: Targets, config: Config) -> None:
         write_text(config.output.report, report.model_dump_json(indent=1))
 
 
+def _write(targets: Exports, result: Result, optical: Optical) -> None:
+    targets.write(result, optical)
+    log.info("Wrote %s", ", ".join(map(str, targets)))
+
+
 def _keep_what_there_is(
-    sweep: Sweep, targets: Targets, optical: Optical, inputs: Sequence[Path]
+    sweep: Sweep, targets: Exports, optical: Optical, inputs: Sequence[Path]
 ) -> None:
     """Under another name, so that nobody takes it for the whole stack."""
     try:
-        targets.check(inputs, None)
-        targets.write(sweep.result(), optical)
+        targets.check(inputs)
+        _write(targets, sweep.result(), optical)
     except InputError as error:
         log.debug("Nothing to keep: %s", error)

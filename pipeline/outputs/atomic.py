@@ -19,7 +19,7 @@ def draft_of(path: Path) -> Iterator[Path]:
     """A hidden name beside `path` to write to. It takes the place of `path` if all goes well."""
     with draft_in(path.parent, path.suffix, str(path)) as draft:
         yield draft
-        flush(draft)
+        _flush(draft)
         draft.replace(path)
 
 
@@ -39,7 +39,7 @@ def draft_in(folder: Path, suffix: str, purpose: str) -> Iterator[Path]:
             draft.unlink()
 
 
-def flush(path: Path) -> None:
+def _flush(path: Path) -> None:
     """Put a file on the disk, so that its name never gets there before its content."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())

@@ -27,11 +27,7 @@ _OPTIONS = {
     ".webp": [cv2.IMWRITE_WEBP_QUALITY, 101],
     ".bmp": [],
 }
-
-
-def require_picture_suffix(path: Path, allowed: tuple[str, ...] = (*TIFF, *_OPTIONS)) -> None:
-    if path.suffix.lower() not in allowed:
-        raise InputError(f"{path} must end in {', '.join(allowed[:-1])} or {allowed[-1]}.")
+SUFFIXES = (*TIFF, *_OPTIONS)
 
 
 def write_picture(
@@ -40,12 +36,12 @@ def write_picture(
     """TIFF keeps every type and the calibration. Other formats get scaled pixels if they must."""
     with draft_of(path) as draft:
         if path.suffix.lower() in TIFF:
-            write_tiff(draft, pixels, calibration, optical)
+            _write_tiff(draft, pixels, calibration, optical)
         else:
             draft.write_bytes(_encode(path, pixels, (optical or Optical()).profile))
 
 
-def write_tiff(
+def _write_tiff(
     path: Path, pixels: Array, calibration: Calibration, optical: Optical | None = None
 ) -> None:
     """In ImageJ's own dialect where that can hold the pixels, otherwise as OME-TIFF."""

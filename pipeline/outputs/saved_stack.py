@@ -4,10 +4,12 @@ from pathlib import Path
 
 from ...stages.capture.source import Optical
 from ..result import Result
-from .atomic import draft_in, flush
-from .pictures import write_tiff
+from .atomic import draft_in, write_text
+from .exports import Exports
 
 DEFAULT_FOLDER = Path("sweepfuse-stacks")
+_FILES = {"image": "fused.tif", "depth": "depth.tif"}
+_EXTRAS = {"confidence": "confidence.tif", "height_picture": "height.png", "mesh": "surface.glb"}
 
 
 def save_numbered(result: Result, optical: Optical, root: Path) -> Path:
@@ -25,10 +27,6 @@ def save_numbered(result: Result, optical: Optical, root: Path) -> Path:
 
 
 def write_files(result: Result, optical: Optical, folder: Path) -> None:
-    folder.mkdir()
-    calibration = result.description.calibration
-    write_tiff(folder / "fused.tif", result.image, calibration, optical)
-    write_tiff(folder / "depth.tif", result.depth, calibration)
-    (folder / "stack.json").write_text(result.description.model_dump_json(indent=1), "utf-8")
-    for file in folder.iterdir():
-        flush(file)
+    names = _FILES | (_EXTRAS if result.description.settings["output"]["extras"] else {})
+    Exports({kind: folder / name for kind, name in names.items()}).write(result, optical)
+    write_text(folder / "stack.json", result.description.model_dump_json(indent=1))

@@ -21,3 +21,14 @@ class DecideSettings(Settings):
         if window % 2 == 0:
             raise ValueError(f"must be odd, such as {window + 1}")
         return window
+
+
+class CabSettings(Settings):
+    """The method `cab`."""
+
+    iterations: int = Field(default=2, ge=1, le=100)
+    """The most blurs that a pixel undergoes."""
+    compare: bool = True
+    """Mark a frame sharp where it changes more than the others; false: where it changes by τ."""
+    largest_only: bool = False
+    """Keep only the largest sharp region of each frame, as the paper does."""

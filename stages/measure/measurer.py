@@ -1,13 +1,14 @@
-"""The measure stage: a frame in, its response out, with no allocation after the first frame."""
+"""The measure stage: a frame in, its response out. The default measure allocates nothing."""
 
 import cv2
 import numpy as np
 
 from ..buffers import Slot, cell_side
 from ..errors import InputError
-from ..filters import block_means, noise_level, to_grey
+from ..filters import block_means, gaussian, noise_level, to_grey
 from ..frames import Array, FrameFormat
 from .laplacian import laplacian
+from .measures import MEASURES
 from .settings import MeasureSettings
 
 _FRACTION = 16
@@ -24,6 +25,7 @@ class Measurer:
                 f"measure.channel is {self._channel}, but the frames have only channels "
                 f"0 to {form.channels - 1}."
             )
+        self._kind = settings.kind or "laplacian8"
         self._side = cell_side(form)
         self._narrow = form.dtype == "uint8"
         number = np.int16 if self._narrow else np.float32
@@ -37,6 +39,11 @@ class Measurer:
         block_means(grey, self._side, slot.grey)
         if self._sigma is None:
             self._sigma = smoothing_for(grey)
+        if self._kind != "laplacian8":
+            response = MEASURES[self._kind].respond(gaussian(grey, self._sigma))
+            scale = _FRACTION if self._narrow else 1
+            np.copyto(slot.response, response * scale, casting="unsafe")
+            return
         if self._sigma > 0:
             taps = cv2.getGaussianKernel(2 * max(1, round(2 * self._sigma)) + 1, self._sigma)
             depth, scale = (cv2.CV_16S, _FRACTION) if self._narrow else (cv2.CV_32F, 1)

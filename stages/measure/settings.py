@@ -6,10 +6,18 @@ from pydantic import Field, NonNegativeInt
 
 from ..settings import Settings
 
+MeasureName = Literal[
+    "laplacian8", "gradient", "laplacian", "hessian", "trace", "determinant", "variance", "sml"
+]
+
 
 class MeasureSettings(Settings):
     """How sharpness is measured."""
 
+    kind: MeasureName | None = None
+    """For the live decision, the three CLIs (unset: `laplacian8`) and `anisotropic` (`hessian`)."""
+    others: tuple[MeasureName, ...] = ()
+    """Further measures that `anisotropic` takes into its data term."""
     sigma: float | None = Field(default=None, ge=0, le=10)
     """Gaussian presmoothing in pixels. Unset: by the noise for `auto`, else as in the paper."""
     channel: NonNegativeInt | Literal["all", "each"] = "all"

@@ -69,7 +69,9 @@ def linearise(
     for item in evidence:
         _add_data_term(item.depth, item.confidence, depth, settings.epsilon, pull, target)
     weights = np.zeros((4, depth.shape[0] + 1, depth.shape[1] + 1), np.float32)
-    _stencil(tensor, depth, settings.alpha / side**2, settings.contrast * side, weights)
+    # With an endless λ the diffusivity is 1, D the identity, and the model that of equation 11.
+    contrast = 1e15 if settings.isotropic else settings.contrast * side
+    _stencil(tensor, depth, settings.alpha / side**2, contrast, weights)
     return System(weights, pull, target)
 
 

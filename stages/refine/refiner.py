@@ -1,8 +1,10 @@
 """The refine stage: each snapshot of the growing depth map in, a dense depth map out."""
 
+import cv2
 import numpy as np
 
 from ..buffers import Snapshot
+from ..filters import to_grey
 from ..frames import Array
 from .anisotropic import Evidence, smooth_depth
 from .settings import RefineSettings
@@ -20,6 +22,11 @@ class Refiner:
     def refine(self, snapshot: Snapshot, step: float) -> None:
         """Write `snapshot.refined`. `step` is the distance between frames, in the depth's unit."""
         measured = snapshot.depth / np.float32(step)
+        labeled = self._settings.method == "labeled-laplacian"
+        answer = _propagate(measured, snapshot) if labeled else self._smooth(measured, snapshot)
+        np.multiply(answer, step, out=snapshot.refined)
+
+    def _smooth(self, measured: Array, snapshot: Snapshot) -> Array:
         start = None
         if self._last is not None:
             before, answer = self._last
@@ -28,6 +35,15 @@ class Refiner:
             if 1 - changed.mean() > _MOSTLY_UNCHANGED:
                 start = np.where(changed, measured, answer)
         evidence = [Evidence(measured, snapshot.confidence)]
-        answer = smooth_depth(evidence, snapshot.guide, self._settings, start)
-        self._last = measured, answer
-        np.multiply(answer, step, out=snapshot.refined)
+        self._last = measured, smooth_depth(evidence, snapshot.guide, self._settings, start)
+        return self._last[1]
+
+
+def _propagate(measured: Array, snapshot: Snapshot) -> Array:
+    """The composite's gradient stands in for the greatest gradient of any frame."""
+    from .labeled_laplacian import labeled_propagation, source_points  # loads SciPy
+
+    guide = snapshot.guide / np.float32(np.ptp(snapshot.guide) or 1)
+    slopes = (cv2.Sobel(to_grey(guide), -1, *order, ksize=1) for order in ((1, 0), (0, 1)))
+    sources = source_points(cv2.magnitude(*slopes) / 2) & (snapshot.confidence > 0.5)
+    return labeled_propagation(measured, sources, guide)

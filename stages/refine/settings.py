@@ -1,5 +1,7 @@
 """Settings of depth refinement."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from ..settings import Settings
@@ -10,8 +12,14 @@ class RefineSettings(Settings):
 
     live: bool = True
     """Refine the preview in the background. The final result does not depend on this."""
+    method: Literal["anisotropic", "labeled-laplacian"] = "anisotropic"
+    """The live refiner."""
     rate: float = Field(default=3.0, gt=0, le=60)
     """The most refinements of the preview in a second."""
+    isotropic: bool = False
+    """Smooth equally in all directions, whatever the picture shows."""
+    interpolate: bool = True
+    """`anisotropic` and `labeled-laplacian` mix the two nearest slices; false takes the nearest."""
     alpha: float = Field(default=2.0, gt=0, le=1000)
     """Weight of smoothness against the measured depth (α)."""
     contrast: float = Field(default=0.1, gt=0)

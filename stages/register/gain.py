@@ -35,7 +35,10 @@ def relative_gain(key: Thumbnail, frame: Thumbnail, matrix: Array) -> tuple[Arra
         if count >= 8:
             design, ratios = readings[:2, :count].copy(), readings[2, :count]
             line, variance, _ = robust_fit(design, ratios, _PRIOR, 1e-9)
-            gain[channel], doubt = line[0], max(doubt, math.sqrt(variance[0]))
+            # Texture too fine for the thumbnail changes the mean too, and cannot be regressed on.
+            allowed_for = line[1] * (design[0] @ design[1]) / (design[0] @ design[0])
+            gain[channel] = line[0]
+            doubt = max(doubt, math.hypot(math.sqrt(variance[0]), allowed_for / 5))
     return gain, doubt
 
 

@@ -3,9 +3,10 @@ import signal
 import pytest
 import tifffile
 
-from harness import SMALL_SIM, psnr, read_json, read_video, until
+from harness import SMALL_SIM, read_json, read_video, until
 from sweepfuse.stages.capture.settings import SimSettings
 from sweepfuse.stages.capture.sim.microscope import Microscope
+from sweepfuse.tools.truth import psnr
 
 COUNTED = ("frames_fused", "frames_dropped", "frames_rejected")
 

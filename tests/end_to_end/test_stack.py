@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import tifffile
+import trimesh
 from PIL import Image
 
-from harness import psnr, read_json, read_video, write_video
+from harness import read_json, read_video, write_video
 from sweepfuse.pipeline import fuse
+from sweepfuse.tools.truth import psnr
 
 
 def test_a_folder_gives_the_picture_its_depth_and_a_report(launch, folder, sweep, tmp_path):
@@ -58,3 +60,26 @@ def test_a_frame_of_another_size_is_named_and_the_work_so_far_is_kept(
     assert not (tmp_path / "a.tif").exists()
     for kept in ("a_partial.tif", "out/0001/fused.tif"):
         assert np.array_equal(tifffile.imread(tmp_path / kept), fuse(sweep.frames[:10]).image)
+
+
+def test_the_height_is_exported_as_confidence_picture_and_mesh(launch, folder, tmp_path):
+    files = (
+        "--depth",
+        "d.tif",
+        "--confidence",
+        "c.tif",
+        "--height-picture",
+        "h.png",
+        "--mesh",
+        "m.glb",
+    )
+    launch("stack", folder, "-o", "a.tif", "--z-step", 2, "--pixel-size", 0.5, *files).finish()
+    depth = tifffile.imread(tmp_path / "d.tif")
+    assert tifffile.imread(tmp_path / "c.tif").shape == depth.shape
+    coloured = np.asarray(Image.open(tmp_path / "h.png"))
+    assert np.corrcoef(coloured[:240, :, 1].ravel(), depth.ravel())[0, 1] > 0.98
+    assert coloured[240:].max() > 200
+    (surface,) = trimesh.load(tmp_path / "m.glb").geometry.values()
+    assert surface.extents == pytest.approx([160, 120, np.ptp(depth)], rel=0.01)
+    assert surface.visual.material.baseColorTexture.size == (320, 240)
+    assert surface.face_normals[:, 2].min() > 0

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import sweepfuse.pipeline
-from harness import psnr, write_frames
+from harness import write_frames
 from sweepfuse.pipeline import Config, Pipeline, Stacker, fuse
+from sweepfuse.tools.truth import psnr
 
 
 def test_little_is_exported():

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from harness import psnr, rmse
 from sweepfuse.pipeline import Config
 from sweepfuse.pipeline.stacker import InlineChain
 from sweepfuse.stages.buffers import Snapshot
@@ -12,6 +11,7 @@ from sweepfuse.stages.pose import IDENTITY
 from sweepfuse.stages.refine.refiner import Refiner
 from sweepfuse.stages.stack import Record, Slice, typical_step
 from sweepfuse.tools.scenes import microscope, record
+from sweepfuse.tools.truth import psnr, rmse
 
 
 def chain_of(frames):

@@ -1,0 +1,44 @@
+"""`anisotropic`: the whole method of Boshtayeva, Hafner and Weickert, at full resolution."""
+
+import numpy as np
+
+from ...stages.decide.sharpest import Sharpest
+from ...stages.filters import gaussian
+from ...stages.measure.measures import MEASURES
+from ...stages.refine.anisotropic import Evidence, smooth_depth
+from ...stages.stack import Fusion, Stack, typical_step
+from ..config import Config
+from .views import render_depth, views
+
+_PAIR_ALPHA = 10.0
+"""Two frames say little at any one pixel, and the paper too smooths pairs much harder."""
+
+
+def fuse(stack: Stack, config: Config) -> Fusion:
+    step = np.float32(typical_step(stack.positions))
+    evidence = measure(stack, config)
+    settings = config.refine
+    if len(stack.records) == 2 and "alpha" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"alpha": _PAIR_ALPHA})
+    # The guide evolves with the depth (section 2.2.2).
+    image, depth = stack.composite, None
+    for _ in range(2):
+        depth = smooth_depth(evidence, image, settings, depth)
+        image = render_depth(stack, depth * step, config)
+    assert depth is not None
+    return Fusion(image, depth * step, np.mean([item.confidence for item in evidence], axis=0))
+
+
+def measure(stack: Stack, config: Config) -> list[Evidence]:
+    """For each measure its initial depth map in steps, and the confidence of equation 8."""
+    step, sigma = typical_step(stack.positions), config.measure.sigma
+    names = (config.measure.kind or "hessian", *config.measure.others)
+    measures = [(MEASURES[name], Sharpest(stack.form.size)) for name in names]
+    for view in views(stack, config):
+        for kind, sharpest in measures:
+            response = kind.respond(gaussian(view.grey, kind.sigma if sigma is None else sigma))
+            sharpest.add(response, view.inside, view.position / step)
+    return [
+        Evidence(best.position, (best.response > kind.chance * best.noise).astype(np.float32))
+        for kind, best in measures
+    ]

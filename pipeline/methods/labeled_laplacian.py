@@ -1,0 +1,34 @@
+"""`labeled-laplacian`: max-gradient flow and labeled propagation, after Li et al."""
+
+import numpy as np
+
+from ...stages.decide.sharpest import Sharpest
+from ...stages.filters import gaussian
+from ...stages.frames import Array
+from ...stages.measure.measures import gradient
+from ...stages.stack import Fusion, Stack, typical_step
+from ..config import Config
+from .views import render_depth, value_range, views
+
+
+def fuse(stack: Stack, config: Config) -> Fusion:
+    from ...stages.refine.labeled_laplacian import labeled_propagation  # loads SciPy
+
+    measured, sources, guide = sparse_depth(stack, config)
+    depth = labeled_propagation(measured, sources, guide) * np.float32(
+        typical_step(stack.positions)
+    )
+    return Fusion(render_depth(stack, depth, config), depth, sources.astype(np.float32))
+
+
+def sparse_depth(stack: Stack, config: Config) -> tuple[Array, Array, Array]:
+    """Equation 2 in steps, the source points at which it holds, and the guide with a range of 1."""
+    from ...stages.refine.labeled_laplacian import source_points
+
+    step, (black, span) = typical_step(stack.positions), value_range(stack)
+    sharpest = Sharpest(stack.form.size)
+    for view in views(stack, config):
+        response = gradient(gaussian(view.grey / span, config.measure.sigma or 0))
+        sharpest.add(response, view.inside, view.position / step)
+    guide = (stack.composite.astype(np.float32) - black) / span
+    return sharpest.position, source_points(sharpest.response), guide

@@ -1,0 +1,50 @@
+"""Deciding for each channel by itself, as stains that lie at different heights need."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...stages.buffers import Canvas, Slot
+from ...stages.decide.decider import Decider
+from ...stages.frames import Array
+from ...stages.fuse.fuser import Fuser
+from ...stages.fuse.settings import FuseSettings
+from ...stages.measure.measurer import Measurer
+from ...stages.stack import Fusion, Slice, Stack
+from ..config import Config
+
+
+def fuse_each(method: Callable[[Stack, Config], Fusion], stack: Stack, config: Config) -> Fusion:
+    """Depth and confidence get one plane for each channel too."""
+    parts = [method(_one_channel(stack, c, config), config) for c in range(stack.form.channels)]
+    return Fusion(
+        np.dstack([part.image for part in parts]),
+        np.dstack([part.depth for part in parts]),
+        np.dstack([part.confidence for part in parts]),
+    )
+
+
+def _one_channel(stack: Stack, channel: int, config: Config) -> Stack:
+    """Measure, decide and fuse run again on the channel, with the poses and positions as found."""
+    form = replace(stack.form, channels=1)
+    slot, measurer = Slot.create(form), Measurer(config.live_measure, form)
+    decider, fuser = (
+        Decider(config.decide, form),
+        Fuser(FuseSettings(memory=1), form, Canvas.create(form)),
+    )
+    slices = []
+    for item in stack.slices:
+        pose = item.record.pose
+        pose = replace(pose, gain=(pose.gain[channel % len(pose.gain)],))
+        slices.append(Slice(replace(item.record, pose=pose), partial(_read, item, channel)))
+        slot.pixels[:] = slices[-1].read()
+        measurer.measure(slot)
+        decider.decide(slot, pose, item.record.number, item.record.position)
+        fuser.add(slot, slices[-1].record, pose)
+    return replace(fuser.freeze(), slices=slices)
+
+
+def _read(item: Slice, channel: int) -> Array:
+    return item.read()[..., channel : channel + 1].copy()

@@ -1,0 +1,48 @@
+"""A stack's slices in its own geometry, one at a time, for the papers' methods."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...stages.ahead import ahead
+from ...stages.filters import to_grey
+from ...stages.frames import Array
+from ...stages.fuse.interpolate import Interpolator
+from ...stages.resample import coverage_mask, registered
+from ...stages.stack import Record, Stack
+from ..config import Config
+
+
+class View(NamedTuple):
+    position: float
+    pixels: Array
+    grey: Array
+    """float32"""
+    inside: Array
+
+
+def views(stack: Stack, config: Config) -> Iterator[View]:
+    def view(item: tuple[Record, Array]) -> View:
+        record, pixels = item[0], registered(item[1], item[0].pose)
+        grey = to_grey(pixels, channel=config.measure.one_channel).astype(np.float32)
+        return View(record.position, pixels, grey, coverage_mask(record.pose, stack.form.size))
+
+    items = ((item.record, item.read()) for item in stack.slices)
+    return ahead(view, items, 4 * stack.composite.nbytes)
+
+
+def value_range(stack: Stack) -> tuple[float, float]:
+    """Black and the span to white, for parameters that a paper gives for 8-bit pictures."""
+    if stack.form.dtype == "uint8":
+        return 0.0, 255.0
+    low, high = float(stack.composite.min()), float(stack.composite.max())
+    return low, high - low or 1.0
+
+
+def render_depth(stack: Stack, depth: Array, config: Config) -> Array:
+    """The picture that a depth map selects."""
+    interpolator, image = Interpolator(stack.slices), stack.composite.copy()
+    place = interpolator.place(depth)
+    interpolator.render(place if config.refine.interpolate else np.rint(place), image, image.copy())
+    return image

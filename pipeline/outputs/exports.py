@@ -1,0 +1,58 @@
+"""The files that can be made of a result."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...stages.capture.source import Optical
+from ...stages.errors import InputError
+from ..result import Result
+from .atomic import draft_of, require_writable_file
+from .height_picture import height_picture
+from .mesh import mesh
+from .pictures import SUFFIXES, TIFF, write_picture
+
+_SUFFIXES = {
+    "image": SUFFIXES,
+    "depth": TIFF,
+    "confidence": TIFF,
+    "height_picture": SUFFIXES,
+    "mesh": (".glb",),
+}
+
+
+@dataclass(frozen=True)
+class Exports:
+    """Where to write each kind of file that is wanted."""
+
+    paths: Mapping[str, Path]
+
+    def __iter__(self) -> Iterator[Path]:
+        return iter(self.paths.values())
+
+    def tagged(self, tag: str) -> "Exports":
+        return Exports({kind: path.with_stem(path.stem + tag) for kind, path in self.paths.items()})
+
+    def check(self, inputs: Iterable[Path], *others: Path) -> None:
+        for kind, path in self.paths.items():
+            if path.suffix.lower() not in _SUFFIXES[kind]:
+                raise InputError(f"{path} must end in {' or '.join(_SUFFIXES[kind])}.")
+        paths = [*self, *others]
+        if len({path.resolve() for path in paths}) < len(paths):
+            raise InputError("Two outputs have the same name. Give each its own.")
+        for path in paths:
+            require_writable_file(path, inputs)
+
+    def write(self, result: Result, optical: Optical) -> None:
+        calibration = result.description.calibration
+        height = result.depth if result.depth.ndim == 2 else result.depth.mean(axis=2)
+        for kind, path in self.paths.items():
+            if kind == "image":
+                write_picture(path, result.image, calibration, optical)
+            elif kind == "height_picture":
+                write_picture(path, height_picture(height, calibration), calibration)
+            elif kind == "mesh":
+                with draft_of(path) as draft:
+                    draft.write_bytes(mesh(result.image, height, calibration))
+            else:
+                write_picture(path, getattr(result, kind), calibration, Optical(rgb=False))

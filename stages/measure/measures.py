@@ -1,0 +1,88 @@
+"""The focus measures by name: the six of Boshtayeva et al. (table 1), and Bergenroth's.
+
+Each takes a presmoothed float32 plane. Roots are taken where needed so that every measure is
+proportional to contrast, which does not move its maximum and lets CLI-S add it up.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..filters import gaussian
+from ..frames import Array
+from .settings import MeasureName
+
+_FIRST = np.array([[-0.5, 0, 0.5]], np.float32)
+_SECOND = np.array([[1, -2, 1]], np.float32)
+
+
+def _derivative(plane: Array, taps: Array) -> Array:
+    return cv2.filter2D(plane, -1, taps, borderType=cv2.BORDER_REPLICATE)
+
+
+def gradient(plane: Array) -> Array:
+    """Equation 1."""
+    return cv2.magnitude(_derivative(plane, _FIRST), _derivative(plane, _FIRST.T))
+
+
+def laplacian(plane: Array) -> Array:
+    """Equation 2."""
+    return np.asarray(np.abs(_derivative(plane, _SECOND) + _derivative(plane, _SECOND.T)))
+
+
+def laplacian8(plane: Array) -> Array:
+    """Calderón's equations 25 and 26, of which `laplacian.py` holds the fast form."""
+    return np.asarray(np.abs(cv2.boxFilter(plane, -1, (3, 3), normalize=False) - 9 * plane))
+
+
+def hessian(plane: Array) -> Array:
+    """Equation 3: the Frobenius norm."""
+    xx, yy, xy = (_derivative(plane, taps) for taps in (_SECOND, _SECOND.T, _FIRST.T @ _FIRST))
+    return cv2.sqrt(xx * xx + 2 * xy * xy + yy * yy)
+
+
+def trace(plane: Array) -> Array:
+    """Equation 5, with ρ = 1.7."""
+    return cv2.sqrt(gaussian(gradient(plane) ** 2, 1.7))
+
+
+def determinant(plane: Array) -> Array:
+    """Equation 6, with ρ = 1.8. It is blind to straight edges."""
+    dx, dy = (_derivative(plane, taps).astype(float) for taps in (_FIRST, _FIRST.T))
+    xx, xy, yy = (cv2.GaussianBlur(part, (11, 11), 1.8) for part in (dx * dx, dx * dy, dy * dy))
+    return np.asarray(np.sqrt(np.sqrt(np.maximum(xx * yy - xy * xy, 0))), np.float32)
+
+
+def variance(plane: Array) -> Array:
+    """Equation 7, over 9×9 pixels."""
+    wide = plane.astype(float)
+    spread = cv2.blur(wide * wide, (9, 9)) - cv2.blur(wide, (9, 9)) ** 2
+    return np.asarray(np.sqrt(np.maximum(spread, 0)), np.float32)
+
+
+def sml(plane: Array, window: int = 3) -> Array:
+    """The sum-modified Laplacian: Bergenroth and Bankell's equations 3 and 4, as a mean."""
+    modified = np.abs(_derivative(plane, _SECOND)) + np.abs(_derivative(plane, _SECOND.T))
+    return np.asarray(np.maximum(cv2.blur(modified, (window, window)), 0))
+
+
+class Measure(NamedTuple):
+    respond: Callable[[Array], Array]
+    sigma: float
+    """The published presmoothing."""
+    chance: float
+    """How many times its median the measure of pure noise reaches in a stack."""
+
+
+MEASURES: dict[MeasureName, Measure] = {
+    "laplacian8": Measure(laplacian8, 0.0, 5.0),
+    "gradient": Measure(gradient, 0.7, 3.0),
+    "laplacian": Measure(laplacian, 0.5, 5.0),
+    "hessian": Measure(hessian, 0.5, 3.0),
+    "trace": Measure(trace, 0.2, 1.5),
+    "determinant": Measure(determinant, 0.6, 1.5),
+    "variance": Measure(variance, 0.0, 1.3),
+    "sml": Measure(sml, 0.0, 2.0),
+}
