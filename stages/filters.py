@@ -75,6 +75,13 @@ def shrink_factor(size: tuple[int, ...], most_pixels: int) -> int:
     return factor
 
 
+def detail_energy(plane: Array, side: int = 1, gain: float = 1.0) -> Array:
+    """The square of what a 3×3 binomial blur removes, averaged over blocks of `side` (1 or 2)."""
+    out = np.zeros([-(-length // side) for length in plane.shape], np.float32)
+    _energy(np.ascontiguousarray(plane), side, gain, out)
+    return out
+
+
 def noise_level(plane: Array) -> float:
     """The standard deviation of white noise in a plane, from the median of its finest detail.
 
@@ -117,3 +124,27 @@ def _block_means(rows: Array, side: int, channels: int, out: Array) -> None:
         for c in range(channels):
             for x in range(len(means) // channels):
                 means[u(x * channels + c)] = source[u(x * side * channels + c)] * scale
+
+
+@kernel
+def _energy(plane: Array, side: int, gain: float, out: Array) -> None:
+    f = np.float32
+    height, width = plane.shape
+    columns, squares = np.empty(width + 2, np.float32), np.empty(width + 1, np.float32)
+    middle, scale = columns[1:], f(gain / 16 / side)
+    for y in range(len(out) * side):
+        at = min(y, height - 1)
+        above, row, below = plane[max(at - 1, 0)], plane[at], plane[min(at + 1, height - 1)]
+        for x in range(width):
+            middle[x] = f(above[x]) + f(2) * f(row[x]) + f(below[x])
+        columns[0], columns[-1] = columns[1], columns[-2]
+        for x in range(width):
+            blurred = columns[x] + f(2) * columns[x + 1] + columns[x + 2]
+            squares[x] = ((f(16) * f(row[x]) - blurred) * scale) ** 2
+        squares[width], total = squares[width - 1], out[y // side]
+        if side == 1:
+            for x in range(len(total)):
+                total[x] = squares[x]
+        else:
+            for x in range(len(total)):
+                total[x] += squares[2 * x] + squares[2 * x + 1]

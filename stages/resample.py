@@ -17,16 +17,25 @@ _LANES = 8
 _STRETCH = 256
 
 
-def coverage(pose: Pose, size: tuple[int, ...]) -> Array:
-    """One run for each row: the stack's pixels that lie inside the frame."""
+def rim(pose: Pose, size: tuple[int, ...]) -> int:
+    """How many of a frame's outermost pixels to distrust.
+
+    Sensors and codecs often leave a dark line there. On a frame that has moved, it would be drawn
+    across the picture as the sharpest thing in sight.
+    """
+    return min(3, min(size) // 16) if pose.moved else 0
+
+
+def coverage(pose: Pose, size: tuple[int, ...], margin: int = 0) -> Array:
+    """One run for each row: the stack's pixels that lie inside the frame, less its `margin`."""
     runs = np.empty((size[0], 3), np.int32)
-    _cover(np.array(pose.affine), size[0], size[1], runs)
+    _cover(np.array(pose.affine), size[0], size[1], margin, runs)
     return runs
 
 
-def coverage_mask(pose: Pose, size: tuple[int, ...]) -> Array:
+def coverage_mask(pose: Pose, size: tuple[int, ...], margin: int = 0) -> Array:
     """True for the stack's pixels that lie inside the frame."""
-    runs, x = coverage(pose, size), np.arange(size[1], dtype=np.int32)
+    runs, x = coverage(pose, size, margin), np.arange(size[1], dtype=np.int32)
     return np.asarray((x >= runs[:, 1:2]) & (x < runs[:, 2:3]))
 
 
@@ -74,13 +83,16 @@ def copy_runs(source: Array, runs: Array, out: Array) -> None:
 
 
 @kernel
-def _cover(affine: Array, height: int, width: int, runs: Array) -> None:
+def _cover(affine: Array, height: int, width: int, margin: int, runs: Array) -> None:
     for y in range(height):
         first, last = 0.0, width - 1.0
         for axis in range(2):
             slope = affine[3 * axis]
             origin = affine[3 * axis + 1] * y + affine[3 * axis + 2]
-            low, high = -0.499 - origin, (height if axis else width) - 0.501 - origin
+            low, high = (
+                margin - 0.499 - origin,
+                (height if axis else width) - margin - 0.501 - origin,
+            )
             if abs(slope) > 1e-12:
                 first = max(first, min(low / slope, high / slope))
                 last = min(last, max(low / slope, high / slope))

@@ -1,6 +1,6 @@
 """`auto`: our best picture and height map. docs/methods.md follows a frame through it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...stages.fuse.blend import Blend, Share
 from ...stages.measure.bands import band_scale, measure_bands
 from ...stages.pose import IDENTITY
 from ...stages.refine.anisotropic import Evidence, smooth_depth
-from ...stages.resample import coverage_mask
+from ...stages.resample import coverage_mask, rim
 from ...stages.stack import Fusion, Record, Slice, Stack, focus_spans, typical_step
 from ..config import Config
 
@@ -32,11 +32,12 @@ def fuse(stack: Stack, config: Config) -> Fusion:
     frames = _Frames(stack, config)
     step = typical_step(stack.positions)
     spans = focus_spans({item.record.number: item.record.position / step for item in stack.slices})
-    first = frames.first()
-    choice, height = SoftChoice(first, len(stack.records)), HeightReader(first)
+    samples = frames.samples()
+    choice, height = SoftChoice(samples, len(stack.records)), HeightReader(samples[0])
 
-    for record, summary, _ in frames.visit():
-        choice.survey(summary)
+    claimed = ahead(lambda visit: (visit, choice.claim(visit.digest)), frames.visit(), frames.cost)
+    for (record, summary, _), claim in claimed:
+        choice.survey(summary, claim)
         if record is not _COMPOSITE:
             height.survey(summary, record.position / step)
     scored = ahead(lambda visit: (visit, choice.scores(visit.digest)), frames.visit(), frames.cost)
@@ -87,10 +88,13 @@ class _Frames:
             self.orphans = gone[stack.index[:: self.side, :: self.side]]
             self._slices.append(Slice(_COMPOSITE, stack.composite.view))
 
-    def first(self) -> Digest:
-        return self._digest(self._slices[0].record, self._slices[0].read())
+    def samples(self) -> list[Digest]:
+        slices = self._stack.slices
+        return [visit.digest for visit in self.visit(slices[:: -(-len(slices) // 6)])]
 
-    def visit(self, *, with_pixels: bool = False) -> Iterator[_Visit]:
+    def visit(self, slices: Sequence[Slice] = (), *, with_pixels: bool = False) -> Iterator[_Visit]:
+        """The given slices, or all."""
+
         def complete(item: tuple[Record, Array | None]) -> _Visit:
             record, pixels = item
             known = self._kept.get(record.number)
@@ -102,7 +106,7 @@ class _Frames:
                 item.record,
                 item.read() if with_pixels or item.record.number not in self._kept else None,
             )
-            for item in self._slices
+            for item in slices or self._slices
         )
         for visit in ahead(complete, items, self.cost):
             if visit.record.number not in self._kept and self._room > 0:
@@ -116,7 +120,8 @@ class _Frames:
         bands = measure_bands(grey, record.pose, self._scale, self.unit)
         inside = self.orphans if record is _COMPOSITE else None
         if record.pose.moved:
-            inside = coverage_mask(record.pose.shrunk(self.side), bands.energy.shape)
+            pose, size = record.pose.shrunk(self.side), bands.energy.shape
+            inside = coverage_mask(pose, size, -(-rim(record.pose, grey.shape) // self.side))
         return digest(*bands, inside)
 
 

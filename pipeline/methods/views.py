@@ -9,7 +9,7 @@ from ...stages.ahead import ahead
 from ...stages.filters import to_grey
 from ...stages.frames import Array
 from ...stages.fuse.interpolate import Interpolator
-from ...stages.resample import coverage_mask, registered
+from ...stages.resample import coverage_mask, registered, rim
 from ...stages.stack import Record, Stack
 from ..config import Config
 
@@ -26,7 +26,8 @@ def views(stack: Stack, config: Config) -> Iterator[View]:
     def view(item: tuple[Record, Array]) -> View:
         record, pixels = item[0], registered(item[1], item[0].pose)
         grey = to_grey(pixels, channel=config.measure.one_channel).astype(np.float32)
-        return View(record.position, pixels, grey, coverage_mask(record.pose, stack.form.size))
+        inside = coverage_mask(record.pose, grey.shape, rim(record.pose, grey.shape))
+        return View(record.position, pixels, grey, inside)
 
     items = ((item.record, item.read()) for item in stack.slices)
     return ahead(view, items, 4 * stack.composite.nbytes)

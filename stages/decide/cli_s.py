@@ -14,7 +14,7 @@ import numpy as np
 from ..frames import Array
 from ..jit import kernel
 from ..pose import Pose
-from ..resample import coverage, nearest
+from ..resample import coverage, nearest, rim
 
 
 class CliS:
@@ -31,7 +31,7 @@ class CliS:
 
     def decide(self, response: Array, pose: Pose, wins: Array) -> None:
         """Set `wins` to 1 where this frame is the sharpest so far, and to 0 elsewhere."""
-        inside = coverage(pose, self._kept.shape)
+        inside = coverage(pose, self._kept.shape, rim(pose, self._kept.shape))
         if not pose.is_identity:
             nearest(response, pose, inside, self._aligned)
             _abstain(self._kept, inside, self._aligned)

@@ -6,6 +6,7 @@ import numpy as np
 from ..buffers import Slot, cell_grid, cell_side
 from ..filters import block_means
 from ..frames import Array, FrameFormat
+from ..jit import kernel
 from ..pose import Pose, rescale
 from .cli_s import CliS
 from .peaks import Peaks
@@ -17,6 +18,8 @@ _SUPPORT = 9
 """Depth is measured over about this many pixels across, and at least three cells."""
 _CHANCE, _CERTAIN = 0.5, 1.3
 """Log ratios of a cell's highest to lowest response that noise alone gives, and that it cannot."""
+_HALO, _DOMINANT = 16, 0.25
+"""A peak below this share of one within this many pixels may be the rim of that one's blur."""
 
 
 class Decider:
@@ -26,6 +29,7 @@ class Decider:
         self._cli_s = CliS(form.size, form.response_dtype, settings.window)
         self._side = cell_side(form)
         grid = cell_grid(form)
+        self._around = np.ones((2 * max(2, _HALO // self._side) + 1,) * 2, np.uint8)
         self._peaks = Peaks(grid)
         self._even = settings.order == "even"
         self._tracker: FocusTracker | None = None
@@ -38,10 +42,8 @@ class Decider:
         position = self._locate(slot, pose, number) if z is None else Position(z, {})
         self._peaks.add(self._sharpness(pose), position.value)
         self._peaks.read(slot.depth, slot.confidence)
-        confidence = slot.confidence
-        confidence -= _CHANCE
-        confidence /= _CERTAIN - _CHANCE
-        np.clip(confidence, 0, 1, out=confidence)
+        top = self._peaks.top(self._cells)
+        _trust(top, cv2.dilate(top, self._around, dst=self._pooled), slot.confidence)
         return position
 
     def _locate(self, slot: Slot, pose: Pose, number: int) -> Position:
@@ -68,3 +70,14 @@ class Decider:
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
             borderValue=(-1e30,),
         )
+
+
+@kernel
+def _trust(top: Array, nearby: Array, contrast: Array) -> None:
+    """Turn each cell's contrast into its confidence."""
+    f = np.float32
+    for y in range(top.shape[0]):
+        for x in range(top.shape[1]):
+            sure = min(max((contrast[y, x] - f(_CHANCE)) * f(1 / (_CERTAIN - _CHANCE)), f(0)), f(1))
+            share = min(top[y, x] / (f(_DOMINANT) * nearby[y, x]), f(1))
+            contrast[y, x] = sure * (share * share) ** 2

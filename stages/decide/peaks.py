@@ -39,8 +39,8 @@ class Peaks:
         np.subtract(logs[_PEAK], floor, out=contrast)
         _vertex(logs.reshape(4, -1), self._place.reshape(4, -1), depth.reshape(-1))
 
-    def top(self) -> Array:
-        return np.maximum(self._value[_PEAK], _TINY)
+    def top(self, out: Array | None = None) -> Array:
+        return np.maximum(self._value[_PEAK], _TINY, out=out)
 
 
 @inline

@@ -11,12 +11,14 @@ Frames whose scores differ by less than the noise can explain share the weight. 
 through three times: `survey` each, `rank` each, then take each one's `weights`.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..filters import block_means, enlarge, gaussian
+from ..filters import block_means, detail_energy, enlarge, gaussian
 from ..frames import Array
 from ..jit import kernel
 
@@ -25,6 +27,8 @@ _NEAR, _FAR, _VEIL = 0.17, 0.03, 0.2
 _TOLERANCE, _RELATIVE_TOLERANCE = 0.45, 0.02
 """A lead of this share of the noise, plus this share of the detail, gives e times the weight."""
 _COARSE_TOLERANCE = 0.35
+_THIRD_OCTAVE, _DISTANT_CLAIM = 1.5, 0.13
+"""Soft edges show only in the third octave. Distant detail claims less than that at hand."""
 _NEGLIGIBLE = 0.03
 """Taken off every weight, so that a clear winner's pixel is copied unchanged."""
 _ABSENT = np.float32(-1e9)
@@ -55,31 +59,39 @@ def digest(energy: Array, second: Array, grey: Array, inside: Array | None) -> D
 
 
 class SoftChoice:
-    def __init__(self, first: Digest, frames: int) -> None:
+    def __init__(self, samples: Sequence[Digest], frames: int) -> None:
+        """`samples` are a few of the stack's `frames`, on which the noise is measured."""
         # Of two frames one is out of focus almost everywhere, so near-ties are not worth averaging.
         self._softness = max(0.05, 1 - 1 / max(frames - 1, 1))
-        self._noises: list[float] = []
-        self._strongest = np.zeros_like(first.fine)
-        self._strongest_coarse, self._reference = np.zeros_like(first.coarse), first.grey.copy()
-        self._best = [np.full_like(plane, _ABSENT / 2) for plane in (first.fine, first.coarse)]
-        self._noise: float | None = None
+        self._noise = _noise(samples)
+        fine, coarse = samples[0].fine, samples[0].coarse
+        self._strongest = [np.zeros_like(plane) for plane in (fine, coarse)]
+        self._best = [np.full_like(plane, _ABSENT / 2) for plane in (fine, coarse)]
+        self._unveiled = np.zeros((2, *coarse.shape))
 
-    def survey(self, frame: Digest) -> None:
-        np.copyto(self._reference, frame.grey, where=frame.coarse > self._strongest_coarse)
-        np.maximum(self._strongest_coarse, frame.coarse, out=self._strongest_coarse)
-        np.maximum(self._strongest, frame.fine, out=self._strongest)
-        step = max(1, round((frame.fine.size / 5000) ** 0.5))
-        sample = frame.fine[::step, ::step]
-        # Where the picture is clipped there is no noise to measure.
-        if (usable := sample[sample > 1e-6]).size:
-            self._noises.append(float(np.percentile(usable, 30)))
+    def claim(self, frame: Digest) -> Array:
+        """How strongly a frame claims to be the unveiled one.
 
-    @property
-    def noise(self) -> float:
-        """The amplitude in the plainer parts of the blurrier frames."""
-        if self._noise is None:
-            self._noise = float(np.percentile(self._noises or [1e-6], 25))
-        return self._noise
+        Detail at a pixel counts only above the noise. Failing that, the nearest detail decides,
+        however far off: without it, a plain area would be a patchwork of different veils.
+        """
+        soft = block_means(detail_energy(frame.grey), 4)
+        energy = block_means(frame.broad, 2) + _THIRD_OCTAVE * soft
+        far = cv2.sqrt(gaussian(energy, 1.0)) + cv2.sqrt(gaussian(energy, 4.0))
+        claim = np.maximum(frame.coarse - 2 * self._noise, 0) + _DISTANT_CLAIM * enlarge(
+            far, 4, frame.grey.shape
+        )
+        return np.where(frame.coarse < 0, 0, claim / self._noise + 1e-3)
+
+    def survey(self, frame: Digest, claim: Array) -> None:
+        for strongest, amplitude in zip(self._strongest, frame[:2], strict=True):
+            np.maximum(strongest, amplitude, out=strongest)
+        _add_claim(claim.reshape(-1), frame.grey.reshape(-1), self._unveiled.reshape(2, -1))
+
+    @cached_property
+    def _reference(self) -> Array:
+        total, weight = self._unveiled
+        return np.asarray(total / (weight + 1e-300), np.float32)
 
     def scores(self, frame: Digest) -> tuple[Array, Array]:
         """For the fine detail, and for the smooth part of the picture."""
@@ -93,13 +105,35 @@ class SoftChoice:
 
     def weights(self, frame: Digest) -> list[Array]:
         """Fine and coarse weights: near 1 for the best frame, and exactly 0 for clear losers."""
-        tops = self._strongest, self._strongest_coarse
         softness = self._softness, self._softness * _COARSE_TOLERANCE
         scores = list(self.scores(frame))
-        for score, best, top, soft in zip(scores, self._best, tops, softness, strict=True):
-            base, slope = soft * _TOLERANCE * self.noise, soft * _RELATIVE_TOLERANCE
+        for score, best, top, soft in zip(
+            scores, self._best, self._strongest, softness, strict=True
+        ):
+            base, slope = soft * _TOLERANCE * self._noise, soft * _RELATIVE_TOLERANCE
             _weigh(score.reshape(-1), best.reshape(-1), top.reshape(-1), base, slope)
         return scores
+
+
+def _noise(samples: Sequence[Digest]) -> float:
+    """The amplitude in the plainer parts of the blurrier frames."""
+    levels = []
+    for frame in samples:
+        step = max(1, round((frame.fine.size / 10_000) ** 0.5))
+        amplitudes = frame.fine[::step, ::step]
+        # Where the picture is clipped there is no noise to measure.
+        if (usable := amplitudes[amplitudes > 1e-6]).size:
+            levels.append(float(np.percentile(usable, 30)))
+    return float(np.percentile(levels or [1e-6], 25))
+
+
+@kernel
+def _add_claim(claim: Array, grey: Array, sums: Array) -> None:
+    """A mean weighted by the 16th power: the clear winner, yet with no seams between equals."""
+    for i in range(len(claim)):
+        weight = np.float64(claim[i]) ** 16
+        sums[0, i] += weight * grey[i]
+        sums[1, i] += weight
 
 
 @kernel

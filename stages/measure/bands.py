@@ -5,10 +5,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..filters import block_means, shrink_factor
+from ..filters import block_means, detail_energy, shrink_factor
 from ..frames import Array
-from ..jit import kernel
 from ..pose import Pose, rescale
+from ..resample import rim
 
 _SECOND_OCTAVE = 0.5
 _MOST_PIXELS = 6_000_000
@@ -49,6 +49,9 @@ def measure_bands(grey: Array, pose: Pose, scale: int, unit: float) -> Bands:
     plane = grey if scale == 1 else block_means(grey, scale)
     half, gain = block_means(plane, 2), pose.mean_gain / unit
     fine, second = detail_energy(plane, 2, gain), detail_energy(half, 1, gain)
+    if edge := rim(pose, half.shape):
+        for energy in (fine, second):
+            energy[:] = np.pad(energy[edge:-edge, edge:-edge], edge, "edge")
     planes = cv2.scaleAdd(second, _SECOND_OCTAVE, fine), second, half * np.float32(gain)
     if not pose.moved:
         return Bands(*planes)
@@ -59,37 +62,6 @@ def measure_bands(grey: Array, pose: Pose, scale: int, unit: float) -> Bands:
     )
 
 
-def detail_energy(plane: Array, side: int, gain: float = 1.0) -> Array:
-    """The square of what a 3×3 binomial blur removes, averaged over blocks of `side` (1 or 2)."""
-    out = np.zeros([-(-length // side) for length in plane.shape], np.float32)
-    _energy(np.ascontiguousarray(plane), side, gain, out)
-    return out
-
-
 def _amplitude(plane: Array, side: int, gain: float, percentile: float) -> float:
     energy = block_means(detail_energy(block_means(plane, side), 2, gain), 8 // min(side, 2))
     return float(np.sqrt(np.percentile(energy, percentile))) + 1e-9
-
-
-@kernel
-def _energy(plane: Array, side: int, gain: float, out: Array) -> None:
-    f = np.float32
-    height, width = plane.shape
-    columns, squares = np.empty(width + 2, np.float32), np.empty(width + 1, np.float32)
-    middle, scale = columns[1:], f(gain / 16 / side)
-    for y in range(len(out) * side):
-        at = min(y, height - 1)
-        above, row, below = plane[max(at - 1, 0)], plane[at], plane[min(at + 1, height - 1)]
-        for x in range(width):
-            middle[x] = f(above[x]) + f(2) * f(row[x]) + f(below[x])
-        columns[0], columns[-1] = columns[1], columns[-2]
-        for x in range(width):
-            blurred = columns[x] + f(2) * columns[x + 1] + columns[x + 2]
-            squares[x] = ((f(16) * f(row[x]) - blurred) * scale) ** 2
-        squares[width], total = squares[width - 1], out[y // side]
-        if side == 1:
-            for x in range(len(total)):
-                total[x] = squares[x]
-        else:
-            for x in range(len(total)):
-                total[x] += squares[2 * x] + squares[2 * x + 1]

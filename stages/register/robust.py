@@ -5,11 +5,11 @@ import numpy as np
 from ..frames import Array
 from ..jit import inline, kernel
 
-_ROUNDS = 4
+_ROUNDS = 6
 
 
 def robust_fit(design: Array, target: Array, prior: Array, least_scale: float) -> tuple[Array, ...]:
-    """Iteratively reweighted least squares with Cauchy weights.
+    """Iteratively reweighted least squares with Geman–McClure weights.
 
     `design` has one row for each parameter, and like `target` is divided by each reading's expected
     error. `prior` is the precision with which each parameter is held at zero. The scale of the
@@ -69,9 +69,9 @@ def _fit(design: Array, target: Array, prior: Array, least_scale: float, out: Ar
         for i in range(count):
             spread += abs(misfit[i]) * weight[i]
             total += weight[i]
-        reach = 1 / (1.5 * max(least_scale, 1.25 * spread / total))
+        reach = 1 / (2.0 * max(least_scale, 1.25 * spread / total))
         for i in range(count):
-            weight[i] = 1 / (1 + (misfit[i] * reach) ** 2)
+            weight[i] = 1 / (1 + (misfit[i] * reach) ** 2) ** 2
     for a in range(terms):
         for i in range(count):
             scratch[i] = 0

@@ -22,9 +22,7 @@ class Thumbnail:
         plain = [to_grey(small)]
         while min(plain[-1].shape) >= 2 * _COARSEST_SIDE:
             plain.append(shrink(plain[-1], 2))
-        # The median takes out hot pixels and specks of dust, which stay put when the picture moves.
-        self.levels = [cv2.GaussianBlur(cv2.medianBlur(plain[0], 3), (3, 3), 0)]
-        self.levels += [cv2.GaussianBlur(level, (3, 3), 0) for level in plain[1:]]
+        self.levels = [cv2.GaussianBlur(level, (3, 3), 0) for level in plain]
         self.colour = np.moveaxis(block_means(small, 2), 2, 0).copy()
         """A plane for each channel, at half the size of the finest level."""
 

@@ -18,6 +18,7 @@ from sweepfuse.stages.measure.measures import MEASURES
 from sweepfuse.stages.refine.labeled_laplacian import labeled_propagation, propagate
 from sweepfuse.stages.refine.refiner import Refiner
 from sweepfuse.tools.papers import STEADY, plane_beside_step, stack_of
+from sweepfuse.tools.scenes import microscope, record
 from sweepfuse.tools.truth import psnr, rmse
 
 METHODS = get_args(MethodName)
@@ -58,12 +59,13 @@ def test_flat_frames_give_the_flat_picture(method, value):
 
 
 @pytest.mark.parametrize("kind", MEASURES)
-def test_every_measure_drives_the_live_decision(sweep, kind):
+def test_every_measure_drives_the_live_decision(kind):
+    sweep = record(microscope("tissue", width=320, height=240, steps=16, blur=4))
     stacker = Stacker(Config().updated({"measure.kind": kind}))
     for frame in sweep.frames:
         stacker.add(frame)
     best = max(psnr(frame, sweep.picture) for frame in sweep.frames)
-    assert psnr(stacker.preview(), sweep.picture) > best + 2
+    assert psnr(stacker.preview(), sweep.picture) > best + 5
 
 
 def test_the_measures_follow_their_formulas():

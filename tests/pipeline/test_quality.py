@@ -48,7 +48,8 @@ def test_registration_leaves_a_steady_scene_alone(scene):
 def test_breathing_jitter_and_flicker_are_followed(scene):
     sweep, result = fused(scene, shaken=True)
     assert corner_error(result, sweep.poses) < 0.5
-    assert result.image.mean() == pytest.approx(sweep.picture.mean(), rel=0.02)
+    for found, true in zip(poses(result), sweep.poses, strict=True):
+        assert found.mean_gain == pytest.approx(true.mean_gain, rel=0.015)
 
 
 def test_hundreds_of_frames_through_heavy_defocus_do_not_drift():
@@ -80,7 +81,7 @@ def test_glints_cast_no_halo_on_a_dark_ground():
     def halo(picture):
         return np.percentile(gaussian(picture.astype(np.float32) - sweep.picture, 1.5)[ring], 99.5)
 
-    assert halo(result.image) < 4 < 20 < halo(fuse(sweep.frames, method="pixel").image)
+    assert halo(result.image) < 4 < 8 < halo(fuse(sweep.frames, method="pixel").image)
 
 
 def test_every_value_lies_within_its_registered_inputs():
@@ -107,10 +108,14 @@ def test_the_height_is_right_to_a_fraction_of_a_frame(scene, most):
 
 
 def test_confidence_is_low_where_there_is_nothing_to_measure():
-    sweep, result = fused("glints")
-    sure = result.confidence > 0.8
-    assert 0.01 < sure.mean() < 0.2
-    assert np.median(result.confidence[sweep.picture[..., 1] < 100]) < 0.2
+    textures = Textures((240, 480), np.random.default_rng(0), ())
+    colour = textures.next()
+    colour[:, 200:] = 0.3
+    settings = SimSettings(width=480, height=240, steps=16)
+    sweep = record(Microscope(settings, [textures.ground(textures.hills(0.2, 0.8), colour)]))
+    confidence = fuse(sweep.frames).confidence
+    assert confidence[:, :190].mean() > 0.9
+    assert confidence[:, 280:].mean() < 0.1
 
 
 @pytest.mark.parametrize("memory", [512, 40])

@@ -35,7 +35,7 @@ class Microscope:
         srgb = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
         self._gamma = np.rint(srgb * (2**settings.bits - 1)).astype(f"uint{settings.bits}")
         self.poses: list[Pose] = []
-        """The true geometry of the first thousand pictures."""
+        """The true geometry and gain of the first thousand pictures."""
 
     def expose(self, focus: float) -> Array:
         """One picture, as a source delivers it."""
@@ -47,12 +47,12 @@ class Microscope:
         scale = 1 + settings.breathing / 100 * share
         matrix: Array = cv2.getRotationMatrix2D(centre, turn, scale)
         matrix[:, 2] += rng.normal(0, settings.jitter, 2) * unsteady
+        brightness = 1 + rng.normal(0, settings.flicker / 100) * unsteady
         if len(self.poses) < 1000:
-            self.poses.append(Pose.of(matrix, np.ones(1)))
+            self.poses.append(Pose.of(matrix, np.array([1 / brightness])))
         seen = Pose.of(cv2.invertAffineTransform(matrix), np.ones(1))
-        exposure = (1 + rng.normal(0, settings.flicker / 100) * unsteady) ** 2.2
         light = registered(self._optics.render(share), seen)
-        return self._develop(light, exposure, settings.noise / 100)
+        return self._develop(light, brightness**2.2, settings.noise / 100)
 
     def true_picture(self) -> Array:
         """The scene with everything sharp and no noise."""
