@@ -26,6 +26,7 @@ class Assembly:
 
     def __init__(self, config: Config, form: FrameFormat, canvas: Canvas) -> None:
         require_feasible(config.method, form, 1)
+        self.config = config
         self._parts = config.fuse, form, canvas
         self.fuser = Fuser(*self._parts)
         self.has_z = False
@@ -41,8 +42,10 @@ class Assembly:
             self._rejected += 1
         else:
             self.has_z = ticket.z is not None
-            self.fuser.revise(ticket.revised)
-            self.fuser.add(slot, Record(number, ticket.position, ticket.pose), ticket.estimate)
+            self.fuser.revise(ticket.focus.revised)
+            self.fuser.add(
+                slot, Record(number, ticket.focus.position, ticket.pose), ticket.estimate
+            )
 
     def disown(self) -> int:
         """After a false start: count the frames so far as rejected, and say how many they were."""

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError
 
-from ..stages.capture.settings import CaptureSettings, SimSettings
+from ..stages.capture.settings import CameraSettings, CaptureSettings, DriveSettings, SimSettings
 from ..stages.decide.settings import CabSettings, DecideSettings
 from ..stages.errors import InputError
 from ..stages.fuse.settings import FuseSettings, PyramidSettings
@@ -28,7 +28,15 @@ class OutputSettings(Settings):
     folder: Path | None = None
     """Where `live` saves each finished stack. Unset: nothing is saved unless asked for."""
     record: Path | None = None
-    """A video (.mp4 or .mkv) of the preview."""
+    """A video of the run: H.264 in .mp4, or lossless FFV1 in .mkv."""
+    record_view: Literal["fused", "depth", "side-by-side"] = "fused"
+    """What the video shows; `side-by-side` is the camera beside the fused picture."""
+    record_every: Literal["frame", "sweep"] = "frame"
+    """Record each preview, or the finished picture of each sweep."""
+    raw: Path | None = None
+    """Keep the frames and their z here, a folder for each stack, for `stack` to fuse again."""
+    checkpoint: float = Field(default=5.0, gt=0)
+    """Seconds between copies of the picture in progress, in the output folder."""
     report: Path | None = None
     """A JSON file for the counts and rates of the run."""
     extras: bool = False
@@ -40,6 +48,8 @@ class OutputSettings(Settings):
 class ServerSettings(Settings):
     """The preview page and HTTP API of `live`."""
 
+    host: str = "127.0.0.1"
+    """The address to serve on. On any but loopback, requests need the token in the link."""
     port: int | None = Field(default=None, ge=0, le=65535)
     """The first port to try (8470 if unset; 0 for any free one)."""
     headless: bool = False
@@ -53,7 +63,13 @@ class Config(Settings):
     """The version of this format."""
     method: MethodName = "auto"
     """How a finished stack is fused."""
+    mode: Literal["accumulate", "sweeps", "rolling"] = "accumulate"
+    """`live` makes one growing picture, one for each sweep, or one of about the last sweep."""
+    sweep_frames: int | None = Field(default=None, ge=1)
+    """Frames in a sweep. Unset: a sweep ends where the focus turns back."""
     capture: CaptureSettings = CaptureSettings()
+    camera: CameraSettings = CameraSettings()
+    drive: DriveSettings = DriveSettings()
     sim: SimSettings = SimSettings()
     registration: RegistrationSettings = RegistrationSettings()
     measure: MeasureSettings = MeasureSettings()
@@ -81,11 +97,13 @@ class Config(Settings):
         """A copy with some settings changed, given by dotted keys: `{"decide.window": 21}`."""
         tree = self.model_dump(exclude_unset=True)
         for key, value in changes.items():
-            group, dot, name = key.partition(".")
-            if dot and isinstance(tree.setdefault(group, {}), dict):
-                tree[group][name] = value
-            else:
-                tree[key] = value
+            *groups, name = key.split(".")
+            branch = tree
+            for group in groups:
+                if not isinstance(branch.get(group), dict):
+                    branch[group] = {}
+                branch = branch[group]
+            branch[name] = value
         return self._checked(tree, "")
 
     @classmethod

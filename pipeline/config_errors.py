@@ -31,7 +31,9 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     if isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
         return f"{key} cannot be {value}. Write a decimal point: {value.replace(',', '.')}."
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    return f"{key} cannot be {value!r}: it {reason}." if key else reason
+    if isinstance(value, dict):
+        return f"{reason[0].upper()}{reason[1:]}."
+    return f"{key} cannot be {value!r}: it {reason}."
 
 
 def _suggestion(key: str, model: type[BaseModel]) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..stages.capture.files import find_files, open_files
 from ..stages.capture.source import Source
 from ..stages.errors import InputError
-from ..stages.frames import Array, Frame, FrameFormat
+from ..stages.frames import UNREADABLE, Array, Frame, FrameFormat
 from ..stages.stack import Slice
 from .config import Config
 from .finish import finish
@@ -57,14 +57,19 @@ class Sweep:
         self._source, self._config, self._first = source, config, first
         self._chain: InlineChain | None = None
         self._reader: Iterator[Frame] = iter(())
-        self._next = 0
+        self._next = self._unreadable = 0
 
     def add(self, frame: Frame) -> None:
+        if self._chain is None and not frame.usable:
+            self._unreadable += 1
+            return
         if self._chain is None:
             form, source = FrameFormat.of(frame.pixels), self._source
             frames = min((source.count or 1) // source.series, self._config.capture.frames or 2**62)
             require_feasible(self._config.method, form, frames)
             self._chain = InlineChain(self._config, form)
+            for _ in range(self._unreadable):
+                self._chain.add(UNREADABLE)
         self._chain.add(frame)
 
     def result(self) -> Result:
@@ -73,7 +78,7 @@ class Sweep:
         finished = self._chain.freeze()
         self._chain = None  # its working memory is better spent on the final pass
         stack = finished.stack
-        if not self._source.live:
+        if self._source.replays:
             kept = {item.record.number: item for item in stack.slices}
             slices = [
                 kept.get(record.number) or Slice(record, partial(self._read, record.number))
@@ -104,7 +109,7 @@ class _Arrays(Source):
             raise InputError(f"An array of shape {arrays.shape} is not a stack of frames.")
         self._arrays = arrays
         self.count = len(arrays) if isinstance(arrays, Sequence | np.ndarray) else None
-        self.live = self.count is None
+        self.replays = self.count is not None
 
     def frames(self) -> Iterator[Frame]:
         return (Frame(np.asarray(array)) for array in self._arrays)

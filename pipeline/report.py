@@ -50,6 +50,7 @@ class Latency(BaseModel):
 class LiveReport(Report):
     latency_ms: Latency = Latency()
     refinements: int = 0
+    restarts: int = 0
     stage_ms: dict[str, float] = {}
     """The mean processor time that each process spends for each frame."""
     saved: list[str] = []

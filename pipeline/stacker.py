@@ -52,19 +52,20 @@ class InlineChain:
     def __init__(self, config: Config, form: FrameFormat) -> None:
         self._form = form
         self._slots, self.canvas = [Slot.create(form)], Canvas.create(form)
-        self._steps = [step(config, form) for step in STEPS]
+        self._steps = [step(config, form, self._slots, splits=False) for step in STEPS]
         self.assembly = Assembly(config, form, self.canvas)
         self._count = 0
-        self._has_z = False
+        self._has_z: bool | None = None
 
     def add(self, frame: Frame) -> bool:
-        require_format(frame, self._form, self._count)
-        self._require_z(frame.z)
-        self._form.load(frame.pixels, self._slots[0].pixels)
+        if frame.usable:
+            require_format(frame, self._form, self._count)
+            self._require_z(frame.z)
+            self._form.load(frame.pixels, self._slots[0].pixels)
         items: Sequence[Item] = [Ticket.of(frame, slot=0, number=self._count, captured_at=0)]
         self._count += 1
         for step in self._steps:
-            items = [passed for item in items for passed in step.handle(item, self._slots)]
+            items = [passed for item in items for passed in step.handle(item)]
         placed = False
         for item in items:
             if isinstance(item, Boundary):
@@ -89,7 +90,7 @@ class InlineChain:
     def _require_z(self, z: float | None) -> None:
         if z is not None and not math.isfinite(z):
             raise InputError(f"Frame {self._count} has z = {z}, which is not a position.")
-        if self._count and self._has_z != (z is not None):
+        if self._has_z not in (None, z is not None):
             raise InputError(f"Give z for every frame or for none; frame {self._count} differs.")
         self._has_z = z is not None
 

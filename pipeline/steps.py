@@ -1,72 +1,163 @@
 """Register, measure and decide as steps of the stream. `Stacker` and the processes share them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 from ..stages.buffers import Slot
 from ..stages.decide.decider import Decider
+from ..stages.decide.reversals import Reversals
 from ..stages.frames import FrameFormat
 from ..stages.measure.measurer import Measurer
 from ..stages.register.registrar import Registrar
 from .config import Config
 from .stream import Boundary, Item, Ticket
 
+_MOVED = 0.12
+"""A shift by this share of the field starts a new stack."""
+_CONFIRM = 3
+"""This many frames that fit one another, but not the stack, are a new specimen."""
+
 
 class Step(ABC):
     """Holds the stage's object for the present stack, and makes a new one at each boundary."""
 
-    def __init__(self, config: Config, form: FrameFormat) -> None:
-        self.config, self.form = config, form
+    def __init__(
+        self, config: Config, form: FrameFormat, slots: Sequence[Slot], *, splits: bool
+    ) -> None:
+        """Only a step that `splits` ends stacks of its own accord, as the mode asks."""
+        self.config, self.form, self.slots, self.splits = config, form, slots, splits
         self._origin: int | None = None
         self._begin()
 
-    def handle(self, item: Item, slots: list[Slot]) -> list[Item]:
+    def handle(self, item: Item) -> list[Item]:
         """What to pass on in place of `item`."""
         if isinstance(item, Boundary):
-            if item.reason != "false start":
-                self._origin = None
-            self._begin()
-            return [item]
+            held = self.flush()
+            self.begin(self._origin if item.reason == "false start" else None)
+            return [*held, item]
         if self._origin is None:
             self._origin = item.number
-        if item.pose is None:
-            return [item]
-        return self._process(item, slots[item.slot], item.number - self._origin)
+        return self._process(item)
+
+    def begin(self, origin: int | None = None) -> None:
+        """Start a stack, whose first frame has the number `origin` if that is known yet."""
+        self._origin = origin
+        self._begin()
+
+    def flush(self) -> list[Item]:
+        """Whatever is being held back."""
+        return []
+
+    def _number(self, ticket: Ticket) -> int:
+        return ticket.number - (self._origin or 0)
+
+    @property
+    def _in_sweeps(self) -> bool:
+        return self.splits and self.config.mode != "accumulate"
 
     @abstractmethod
     def _begin(self) -> None: ...
 
     @abstractmethod
-    def _process(self, ticket: Ticket, slot: Slot, number: int) -> list[Item]:
-        """`number` counts from the stack's first frame."""
+    def _process(self, ticket: Ticket) -> list[Item]: ...
 
 
 class Register(Step):
-    def _begin(self) -> None:
-        self._registrar = Registrar(self.config.registration)
+    """Also ends a stack where the count or z says so, and where the specimen moves or changes."""
 
-    def _process(self, ticket: Ticket, slot: Slot, number: int) -> list[Item]:
-        placement = self._registrar.place(slot.pixels)
-        placed = ticket.model_copy(update={"pose": placement.pose, "estimate": placement.estimate})
-        return [Boundary(reason="false start"), placed] if placement.false_start else [placed]
+    def _begin(self) -> None:
+        self._registrar, self._reversals = (
+            Registrar(self.config.registration),
+            Reversals(exact=True),
+        )
+        self._held: list[Ticket] = []
+        self._rival = Registrar(self.config.registration)
+
+    def flush(self) -> list[Item]:
+        held, self._held = self._held, []
+        return [ticket.rejected() for ticket in held]
+
+    def _process(self, ticket: Ticket) -> list[Item]:
+        ends_sweep = not ticket.idle and self._ends_sweep(ticket)
+        if ticket.pose is None and ends_sweep:
+            return [*self.handle(Boundary(reason="sweep")), *self.handle(ticket)]
+        if ticket.pose is None:
+            return [*self.flush(), ticket]
+        pixels = self.slots[ticket.slot].pixels
+        placement = self._registrar.place(pixels)
+        pose = placement.pose
+        if ends_sweep or (self.splits and pose and pose.shift(self.form.size) > _MOVED):
+            boundary = Boundary(reason="sweep" if ends_sweep else "moved", carry=pose)
+            return [*self.handle(boundary), *self.handle(ticket)]
+        if pose is None and self.splits:
+            return self._suspect_new_specimen(ticket)
+        placed = ticket.model_copy(update={"pose": pose, "estimate": placement.estimate})
+        return [*self.flush(), *[Boundary(reason="false start")] * placement.false_start, placed]
+
+    def _ends_sweep(self, ticket: Ticket) -> bool:
+        if not self._in_sweeps:
+            return False
+        if self.config.sweep_frames:
+            return self._number(ticket) >= self.config.sweep_frames
+        return ticket.z is not None and self._reversals.turns_at(ticket.z)
+
+    def _suspect_new_specimen(self, ticket: Ticket) -> list[Item]:
+        """Frames are held back meanwhile, so that the new stack loses none of its first."""
+        pixels, passed = self.slots[ticket.slot].pixels, []
+        if not (self._held and self._rival.place(pixels).pose):
+            passed, self._rival = self.flush(), Registrar(self.config.registration)
+            if not self._rival.place(pixels).pose or self._rival.sees_nothing:
+                return [*passed, ticket.rejected()]
+        self._held.append(ticket)
+        if len(self._held) < min(_CONFIRM, len(self.slots)):
+            return passed
+        held, self._held = self._held, []
+        items: list[Item] = [Boundary(reason="specimen"), *held]
+        return [*passed, *(out for item in items for out in self.handle(item))]
 
 
 class Measure(Step):
     def _begin(self) -> None:
         self._measurer = Measurer(self.config.live_measure, self.form)
 
-    def _process(self, ticket: Ticket, slot: Slot, number: int) -> list[Item]:
-        self._measurer.measure(slot)
+    def _process(self, ticket: Ticket) -> list[Item]:
+        if ticket.pose:
+            self._measurer.measure(self.slots[ticket.slot])
         return [ticket]
 
 
 class Decide(Step):
-    def _begin(self) -> None:
-        self._decider = Decider(self.config.decide, self.form)
+    """Also ends a sweep where the pictures turn back.
 
-    def _process(self, ticket: Ticket, slot: Slot, number: int) -> list[Item]:
-        assert ticket.pose is not None
-        position, revised = self._decider.decide(slot, ticket.pose, number, ticket.z)
-        return [ticket.model_copy(update={"position": position, "revised": revised})]
+    Register is some frames ahead by then and goes on as it was, so the new stack's poses are taken
+    relative to that of its first frame.
+    """
+
+    def _begin(self) -> None:
+        self._decider, self._reversals = (
+            Decider(self.config.decide, self.form),
+            Reversals(exact=False),
+        )
+        self._base: Ticket | None = None
+
+    def _process(self, ticket: Ticket) -> list[Item]:
+        if ticket.pose is None:
+            return [ticket]
+        pose, estimate = ticket.pose, ticket.estimate
+        if self._base and self._base.pose:
+            pose, estimate = (
+                pose.relative_to(self._base.pose),
+                estimate.relative_to(self._base.estimate),
+            )
+        slot = self.slots[ticket.slot]
+        focus = self._decider.locate(slot, pose, self._number(ticket), ticket.z)
+        watching = self._in_sweeps and ticket.z is None and not self.config.sweep_frames
+        if watching and self._reversals.turns_at(focus.position):
+            boundary = self.handle(Boundary(reason="sweep", carry=pose))
+            self._base = ticket
+            return [*boundary, *self.handle(ticket)]
+        self._decider.decide(slot, pose, focus.position)
+        return [ticket.model_copy(update={"pose": pose, "estimate": estimate, "focus": focus})]
 
 
 STEPS = (Register, Measure, Decide)

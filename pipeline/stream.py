@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ..stages.frames import Frame
 from ..stages.pose import IDENTITY, Pose
+from ..stages.stack import Focus
 
 
 class Message(BaseModel):
@@ -27,21 +28,28 @@ class Ticket(Message):
     pose: Pose | None = IDENTITY
     """None once the frame is rejected."""
     estimate: Pose = IDENTITY
-    position: float = 0.0
-    revised: dict[int, float] = {}
-    """Better positions for earlier frames, by their numbers in the stack."""
+    focus: Focus = Focus()
+    idle: bool = False
+    """Only to be shown. It has no pose, and the next frame will have the same number."""
 
     @classmethod
     def of(cls, frame: Frame, *, slot: int, number: int, captured_at: float) -> Self:
-        pose = IDENTITY if frame.usable else None
-        return cls(slot=slot, number=number, captured_at=captured_at, z=frame.z, pose=pose)
+        pose = IDENTITY if frame.usable and not frame.idle else None
+        return cls(
+            slot=slot, number=number, captured_at=captured_at, z=frame.z, pose=pose, idle=frame.idle
+        )
+
+    def rejected(self) -> Self:
+        return self.model_copy(update={"pose": None})
 
 
 class Boundary(Message):
     """The stack ends here, and the next frame starts another."""
 
     kind: Literal["boundary"] = "boundary"
-    reason: Literal["reset", "sweep", "false start"]
+    reason: Literal["reset", "stop", "sweep", "moved", "specimen", "false start"]
+    carry: Pose | None = None
+    """Where the next stack's first frame lies in this one, if that is known."""
 
 
 Item = Ticket | Boundary

@@ -38,6 +38,8 @@ class Slot:
     depth: Array
     """For each cell, the sub-frame focus position so far."""
     confidence: Array
+    sharpest: Array
+    """For each cell, the highest mean response so far."""
 
     @classmethod
     def create(cls, form: FrameFormat, allocate: Allocate = np.zeros) -> Self:
@@ -46,6 +48,7 @@ class Slot:
             allocate(form.size, form.response_dtype),
             allocate(cell_grid(form), np.float32),
             allocate(form.size, np.uint8),
+            allocate(cell_grid(form), np.float32),
             allocate(cell_grid(form), np.float32),
             allocate(cell_grid(form), np.float32),
         )

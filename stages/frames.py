@@ -67,9 +67,6 @@ class FrameFormat:
         """The narrowest type that holds a Laplacian of these pixels exactly."""
         return np.dtype("uint16" if self.dtype == "uint8" else "float32")
 
-    def blank(self) -> Array:
-        return np.zeros(self.shape, self.dtype)
-
     def load(self, pixels: Array, out: Array) -> None:
         """Copy a frame of this format into a working array. NaN and infinity become zero."""
         np.copyto(out, np.atleast_3d(pixels), casting="unsafe")
@@ -99,6 +96,13 @@ class Frame:
     """Which sweep of the source it belongs to, such as the time point of a TIFF file."""
     usable: bool = True
     """False for the stand-in of a frame that could not be read, which is counted as rejected."""
+    idle: bool = False
+    """Taken between sweeps: shown, but neither fused nor counted."""
+    last: bool = False
+    """Ends a sweep."""
+
+
+UNREADABLE = Frame(np.zeros((1, 1), np.uint8), usable=False)
 
 
 def require_format(frame: Frame, expected: FrameFormat, number: int) -> None:

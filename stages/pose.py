@@ -44,6 +44,18 @@ class Pose:
     def brightened(self) -> bool:
         return any(factor != 1 for factor in self.gain)
 
+    def relative_to(self, base: "Pose") -> "Pose":
+        """The same frame's pose in a stack that starts with the frame of pose `base`."""
+        matrix = (
+            np.eye(3) if self.affine == base.affine else self.matrix @ np.linalg.inv(base.matrix)
+        )
+        return Pose.of(matrix, np.divide(self.gain, base.gain))
+
+    def shift(self, size: tuple[int, int]) -> float:
+        """How far the centre has moved, as a share of the field."""
+        centre = np.array([size[1] / 2, size[0] / 2, 1])
+        return float(np.abs((self.matrix @ centre - centre)[:2] / size[::-1]).max())
+
     def shrunk(self, factor: int) -> "Pose":
         """The same pose, for pictures that are `factor` times smaller."""
         return Pose.of(rescale(self.matrix, factor), np.array(self.gain))

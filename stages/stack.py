@@ -1,12 +1,25 @@
 """A finished stack, as the final pass sees it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .frames import Array, FrameFormat
 from .pose import Pose
+
+
+@dataclass(frozen=True)
+class Focus:
+    """What one frame tells about the focus."""
+
+    position: float = 0.0
+    sharpness: float = 0.0
+    """The mean response of the whole frame."""
+    revised: dict[int, float] = field(default_factory=dict)
+    """Better positions for earlier frames, by their numbers."""
+    gaps: list[tuple[float, float]] = field(default_factory=list)
+    """Stretches of focus that the sweep has skipped so far."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -110,7 +110,11 @@ def pyramids() -> Table:
     yield "Scene", "`pixel`", "`pyramid`", "`pyramid`, exponent 8 and window 7"
     for scene, steps in (("tissue", 6), ("tissue", 30), ("bristles", 20)):
         sweep = record(microscope(scene, steps=steps))
-        runs = (("pixel", {}), ("pyramid", {}), ("pyramid", tuned))
+        runs: list[tuple[str, dict[str, int]]] = [
+            ("pixel", {}),
+            ("pyramid", {}),
+            ("pyramid", tuned),
+        ]
         pictures = (fuse(sweep.frames, STEADY.updated(more), method=m).image for m, more in runs)
         yield f"{scene}, {steps} frames", *(f"{psnr(p, sweep.picture):.1f}" for p in pictures)
 

@@ -1,4 +1,4 @@
-"""The quality benchmark: sweepfuse beside other stackers, on simulated sweeps with a true picture."""
+"""The quality benchmark: sweepfuse beside other stackers, on sweeps with a true picture."""
 
 import tempfile
 from collections.abc import Sequence

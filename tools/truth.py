@@ -7,7 +7,7 @@ from ..stages.filters import gaussian, to_grey
 from ..stages.frames import Array
 
 _BORDER = 0.06
-"""The share of each side that is left out, since stackers treat what some frames miss differently."""
+"""The share of each side that is left out: stackers differ in what they do with borders."""
 
 
 def mse(picture: Array, truth: Array) -> float:
@@ -47,9 +47,9 @@ def local_mean(plane: Array, taps: int) -> Array:
 
 def ssim(picture: Array, truth: Array) -> float:
     top = np.iinfo(truth.dtype).max
-    planes = (to_grey(np.atleast_3d(image)) for image in (picture, truth))
+    first, second = (to_grey(np.atleast_3d(image)) for image in (picture, truth))
     return float(
-        ssim_map(*planes, taps=11, constants=((0.01 * top) ** 2, (0.03 * top) ** 2)).mean()
+        ssim_map(first, second, taps=11, constants=((0.01 * top) ** 2, (0.03 * top) ** 2)).mean()
     )
 
 
@@ -59,7 +59,7 @@ def psnr_in_own_geometry(picture: Array, truth: Array) -> float:
     The truth is moved onto the picture, which is never resampled, and each channel's brightness is
     fitted. The better of that and the plain comparison counts.
     """
-    inner = np.zeros(truth.shape[:2], np.uint8)
+    inner: Array = np.zeros(truth.shape[:2], np.uint8)
     top, left = (round(_BORDER * length) for length in inner.shape)
     inner[top:-top, left:-left] = 1
     views = [(truth, inner)] if picture.shape == truth.shape else []

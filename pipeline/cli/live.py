@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import threading
+import time
 import webbrowser
 from contextlib import ExitStack
 
@@ -21,15 +22,25 @@ def run_live(source: str, config: Config) -> None:
     from ..live.supervisor import supervised
 
     headless = config.server.headless
+    served = not headless or config.server.port is not None
+    if config.drive.kind and not headless:
+        config = config.updated({"drive.on_request": True})
     with ExitStack() as stack:
         stack.callback(stop_fork_server)
         run = stack.enter_context(supervised(source, config))
-        while not (run.memory or run.ended.is_set() or asked_to_stop.wait(0.02)):
+        # A source that cannot be opened fails at once, and then no page should pop up.
+        patience = time.monotonic() + 4
+        while not (
+            run.memory
+            or run.ended.is_set()
+            or asked_to_stop.wait(0.02)
+            or time.monotonic() > patience
+        ):
             pass
-        if run.memory and (not headless or config.server.port is not None):
+        if served and not (run.ended.is_set() or asked_to_stop.is_set()):
             from ..server.serving import serving
 
-            link = stack.enter_context(serving(run))
+            link = stack.enter_context(serving(run, on_quit=asked_to_stop.set))
             print(f"Preview: {link}", flush=True)
             if not headless:
                 _open_browser(link)
@@ -37,7 +48,7 @@ def run_live(source: str, config: Config) -> None:
             pass
         if not (headless or run.error or asked_to_stop.is_set()):
             log.info("The source has ended. The page stays up until Ctrl-C.")
-            while not (run.error or asked_to_stop.wait(0.1)):
+            while not asked_to_stop.wait(0.1):
                 pass
     report = run.report()
     if report.frames_captured:

@@ -16,6 +16,7 @@ def main() -> None:
     """Streaming focus stacking: sweep the focus, and see the whole specimen sharp."""
     # Our matrices are tiny, and spinning BLAS threads would only compete with the stages.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
 
 
 @main.command()
@@ -37,7 +38,9 @@ def demo(**flags: Any) -> None:
 def live(source: str, **flags: Any) -> None:
     """Stack frames as they arrive.
 
-    SOURCE is `sim`, a camera number or device path, a video, a folder or a multi-page TIFF.
+    SOURCE is sim, a camera number or device path, a video, a folder, a multi-page TIFF, - for
+    standard input, http://..., rtsp://..., watch:DIR, imagezmq:tcp://HOST:PORT, mm:[CONFIG] or
+    genicam:CTI.
     """
     from .live import run_live
 
@@ -62,3 +65,25 @@ def stack(inputs: tuple[str, ...], **flags: Any) -> None:
 
     paths = {kind: path for kind, path in flags.items() if isinstance(path, Path)}
     run_stack(inputs, Exports(paths), to_config(flags))
+
+
+@main.command()
+@click.argument("root", type=Path)
+@click.option("--out", type=Path, required=True, metavar="DIR", help="Where the results go.")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler; else a local cluster.")
+@click.option("--workers", type=click.IntRange(1), metavar="N", help="Of the local cluster.")
+@common_options
+@reporting_errors
+def batch(root: Path, out: Path, scheduler: str | None, workers: int | None, **flags: Any) -> None:
+    """Fuse every stack below ROOT. Run it again to do only what is left."""
+    from .batch import run_batch
+
+    run_batch(root, out, scheduler, workers, to_config(flags))
+
+
+@main.command()
+def doctor() -> None:
+    """List the cameras, codecs, shared memory and extras that are usable."""
+    from .doctor import run_doctor
+
+    run_doctor()

@@ -38,6 +38,10 @@ COMMON = (
 LIVE = (
     Flag("--out", "DIR", "output.folder", "Save each finished stack here."),
     Flag("--record", "FILE", "output.record", "Record the preview as .mp4 or .mkv."),
+    Flag("--mode", "MODE", "mode", "accumulate (the default), sweeps or rolling."),
+    Flag("--sweep-frames", "N", "sweep_frames", "Frames in a sweep; otherwise it ends on turning."),
+    Flag("--raw", "DIR", "output.raw", "Keep the frames too, for fusing again."),
+    Flag("--host", "ADDRESS", "server.host", "Serve on this address, with a token."),
     Flag("--port", "N", "server.port", "Serve the page on this port, or the next free one."),
     Flag("--headless", None, "server.headless", "Open no browser; exit when the source ends."),
     Flag("--fps", "N", "capture.fps", "Pace the source like a camera, drops included."),
@@ -48,6 +52,7 @@ LIVE = (
 
 def common_options(command: Command) -> Command:
     for option in (
+        click.option("--log-json", is_flag=True, help="Log as one JSON object a line."),
         click.option("--debug", is_flag=True, help="Show details and tracebacks."),
         click.option("--set", "sets", multiple=True, metavar="KEY=VALUE", help="Any setting."),
         click.option("--config", metavar="PRESET|FILE", help="A preset, or a TOML file."),

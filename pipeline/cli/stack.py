@@ -6,9 +6,6 @@ from collections.abc import Sequence
 from itertools import groupby, islice, takewhile
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
-
 from ...stages.capture.files import find_files, open_files
 from ...stages.capture.source import Optical
 from ...stages.errors import InputError
@@ -19,7 +16,7 @@ from ..outputs.atomic import write_text
 from ..outputs.exports import Exports
 from ..report import Report
 from ..result import Result
-from .terminal import stop_on_signal
+from .terminal import progress_bar, stop_on_signal
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +29,7 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
     source = open_files(files, config.capture)
     frames = takewhile(lambda _: not asked_to_stop.is_set(), source.frames())
     report, started = Report(), time.monotonic()
-    console = Console(stderr=True)
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
+    with progress_bar() as bar:
         task = bar.add_task("Stacking", total=source.count)
         for series, group in groupby(islice(frames, config.capture.frames), lambda f: f.series):
             named = targets.tagged(f"_t{series:03d}") if source.series > 1 else targets

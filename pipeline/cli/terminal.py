@@ -1,32 +1,54 @@
 """How a command speaks and ends: plain lines on standard error, signals, and the exit status."""
 
+import json
 import logging
+import re
 import signal
 import sys
 import threading
 from collections.abc import Callable
+from datetime import UTC, datetime
 from functools import wraps
 from types import FrameType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...stages.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 log = logging.getLogger("sweepfuse")
 
 
 class _Lines(logging.Handler):
+    as_json = False
+
     def emit(self, record: logging.LogRecord) -> None:
         labels = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
+        # File names may hold anything, and must not steer the terminal.
+        text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", self.format(record))
+        line = labels.get(record.levelno, "") + text
+        if self.as_json:
+            when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+            line = json.dumps({"time": when, "level": record.levelname.lower(), "message": text})
         # Looked up each time, because a progress bar redirects it.
-        print(labels.get(record.levelno, "") + self.format(record), file=sys.stderr, flush=True)
+        print(line, file=sys.stderr, flush=True)
+
+
+def progress_bar() -> "Progress":
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    return Progress(*columns, console=Console(stderr=True), disable=_Lines.as_json)
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
     """Turn errors into one or two plain lines, and status 2 for bad input or 1 for a failed run."""
 
     @wraps(command)
-    def run(*, debug: bool, **flags: Any) -> None:
-        handler = _Lines()
+    def run(*, debug: bool, log_json: bool, **flags: Any) -> None:
+        handler, _Lines.as_json = _Lines(), log_json
         if not debug:
             handler.addFilter(logging.Filter("sweepfuse"))
         logging.getLogger().handlers = [handler]

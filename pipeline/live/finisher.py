@@ -1,67 +1,97 @@
 """The final pass and saving, in a thread of the fuse process, so that frames need not wait."""
 
-from concurrent.futures import ThreadPoolExecutor
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple, Self
 from weakref import ref
 
-from ...stages.buffers import Canvas
-from ...stages.capture.source import Optical
 from ..assembly import Assembly, Finished
+from ..config import Config
 from ..finish import finish
 from ..outputs.saved_stack import save_numbered
 from ..result import Result
 from .handover import hand_over
-from .messages import Failed, Letter, Save, Saved
+from .memory import Memory
+from .messages import Announce, Failed, Save, Saved, Still
 from .node import Post
+
+log = logging.getLogger(__name__)
+
+_BACKLOG = 2
+"""Each waiting stack holds its slices, so their number must be bounded."""
+
+
+class Job(NamedTuple):
+    finished: Finished
+    config: Config
+    state: object
+    """Equal for two jobs whose results would be."""
+    memory: Memory
+    source: Announce
+    captured_at: float
+    request: Save | None = None
+    """None for a stack that is over."""
+    show: bool = False
+
+    @classmethod
+    def of(cls, assembly: Assembly, memory: Memory, source: Announce, captured_at: float) -> Self:
+        state = ref(assembly), assembly.counts, assembly.config
+        return cls(assembly.freeze(), assembly.config, state, memory, source, captured_at)
 
 
 class Finisher:
     def __init__(self, post: Post) -> None:
         self._post = post
         self._thread = ThreadPoolExecutor(1)
+        self._waiting: list[Future[None]] = []
         self._last: tuple[object, Result] | None = None
 
-    def submit(
-        self,
-        assembly: Assembly,
-        optical: Optical,
-        request: Save | None = None,
-        *,
-        show_on: Canvas | None = None,
-    ) -> None:
-        """Finish the stack as it stands: for a request, or else into the output folder, if any."""
-        state = ref(assembly), assembly.counts
-        self._thread.submit(self._finish, assembly.freeze(), state, optical, request, show_on)
+    def submit(self, job: Job) -> None:
+        self._waiting = [future for future in self._waiting if not future.done()]
+        if len(self._waiting) >= _BACKLOG and job.source.drops and not job.request:
+            log.warning("Sweeps come faster than they can be finished; saving one as cli-s.")
+            bare = replace(job.finished, stack=replace(job.finished.stack, slices=[]))
+            quick = job.config.updated({"method": "cli-s", "measure.channel": "all"})
+            job = job._replace(finished=bare, config=quick, state=None)
+        if len(self._waiting) >= (4 * _BACKLOG if job.source.drops else _BACKLOG):
+            self._waiting[0].result()
+        self._waiting.append(self._thread.submit(self._finish, job))
 
-    def then_send(self, letter: Letter) -> None:
-        """Tell the supervisor something once the work so far is done."""
-        self._thread.submit(self._post.tell_supervisor, letter)
+    def then(self, *actions: Callable[[], None]) -> None:
+        """Do something once the work so far is done."""
+        for action in actions:
+            self._thread.submit(action)
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)
 
-    def _finish(
-        self,
-        finished: Finished,
-        state: object,
-        optical: Optical,
-        request: Save | None,
-        show_on: Canvas | None,
-    ) -> None:
-        post = self._post
-        folder = request.folder if request else post.config.output.folder
+    def _finish(self, job: Job) -> None:
+        post, request, optical = self._post, job.request, job.source.optical
+        folder = request.folder if request else job.config.output.folder
         number = request.request if request else None
         try:
-            if self._last is None or self._last[0] != state:
+            if self._last is None or job.state is None or self._last[0] != job.state:
                 self._last = None
-                self._last = state, finish(finished, post.config, optical)
+                self._last = job.state, finish(job.finished, job.config, optical)
             result = self._last[1]
-            if show_on and not post.config.output.crop:
-                finished.stack.form.load(result.image, show_on.preview)
-                post.board.revision += 1
+            if request is None:
+                self._display(job, result)
             if folder and request and request.handover:
                 post.tell_supervisor(Saved(request=number, path=hand_over(result, folder)))
             elif folder:
-                path = save_numbered(result, optical, folder)
-                post.tell_supervisor(Saved(request=number, path=path))
+                post.tell_supervisor(
+                    Saved(request=number, path=save_numbered(result, optical, folder))
+                )
         except Exception as error:
             post.tell_supervisor(Saved(request=number, problem=Failed.of(post.name, error).text))
+
+    def _display(self, job: Job, result: Result) -> None:
+        (left, top), (rows, columns) = result.description.origin, result.image.shape[:2]
+        still = job.config.output.record_every == "sweep"
+        for target in [job.memory.canvas.preview] * job.show + [job.memory.still] * still:
+            job.memory.form.load(result.image, target[top : top + rows, left : left + columns])
+        self._post.board.revision += job.show
+        if still:
+            self._post.mail.send("record", Still(captured_at=job.captured_at))

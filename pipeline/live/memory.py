@@ -42,6 +42,8 @@ class Memory:
         self.snapshot = Snapshot.create(form, allocate)
         self.camera = allocate(form.shape, form.working_dtype)
         """The latest frame, for viewers."""
+        self.still = allocate(form.shape, form.working_dtype)
+        """The finished picture of the last sweep, for the recorder."""
 
     @classmethod
     def bytes_for(cls, form: FrameFormat) -> int:

@@ -6,9 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, TypeAdapter
 
-from ...stages.capture.source import Optical
+from ...stages.capture.source import Optical, Source
 from ...stages.errors import InputError, RunError
 from ...stages.frames import FrameFormat
+from ..config import Config
 from ..stream import Boundary, Message, Ticket
 
 
@@ -18,14 +19,21 @@ class Announce(Message):
     kind: Literal["announce"] = "announce"
     form: FrameFormat
     optical: Optical
+    drops: bool
+    reopens: bool
+    commands: list[str]
+
+    @classmethod
+    def of(cls, form: FrameFormat, source: Source, *, drops: bool) -> Self:
+        facts = {"optical": source.optical, "reopens": source.reopens, "commands": source.commands}
+        return cls.model_validate({"form": form, "drops": drops} | facts)
 
 
 class Attach(Message):
     """Supervisor to all: map this memory, compile your kernels, and answer `Ready`."""
 
     kind: Literal["attach"] = "attach"
-    form: FrameFormat
-    optical: Optical
+    source: Announce
     path: Path
 
 
@@ -35,10 +43,34 @@ class Ready(Message):
 
 
 class Order(Message):
-    """From the supervisor. `go`, `reset` and `stop` are for capture, and `quit` for all."""
+    """From the supervisor. `quit` is for all, and the others for capture."""
 
     kind: Literal["order"] = "order"
-    action: Literal["go", "reset", "stop", "quit"]
+    action: Literal["go", "pause", "resume", "stop", "quit"]
+
+
+class Command(Message):
+    """Supervisor to capture: one of the source's own commands."""
+
+    kind: Literal["command"] = "command"
+    name: str
+    value: float | None = None
+
+
+class Configure(Message):
+    """New settings. They travel down the chain, so that all take them up at the same frame."""
+
+    kind: Literal["configure"] = "configure"
+    config: Config
+    anew: bool
+    """They are for the next stack only, which starts at once."""
+
+
+class Still(Message):
+    """Fuse to record: a sweep's finished picture is in shared memory."""
+
+    kind: Literal["still"] = "still"
+    captured_at: float
 
 
 class Release(Message):
@@ -128,6 +160,9 @@ Letter = (
     | Boundary
     | End
     | Release
+    | Command
+    | Configure
+    | Still
     | Refinement
     | Announce
     | Attach

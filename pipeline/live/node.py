@@ -13,7 +13,7 @@ IDLE = 0.25
 """Seconds to wait for a message when there is nothing else to do."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Post:
     name: str
     source: str

@@ -10,6 +10,7 @@ from ...stages.frames import Array
 from ..config import Config
 from ..report import LiveReport
 from ..result import Result
+from ..stream import Boundary
 from .supervisor import Supervisor, supervised
 
 
@@ -54,7 +55,7 @@ class Pipeline:
 
     def reset(self) -> None:
         """Start a new stack. The old one is saved first if there is an output folder."""
-        self._run.reset()
+        self._run.send(Boundary(reason="reset"))
 
     def preview(self) -> Array | None:
         """A copy of the picture so far, or None before the first frame."""

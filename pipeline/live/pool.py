@@ -20,6 +20,11 @@ class Pool:
         self._changed = threading.Condition()
         self._closed = False
 
+    @property
+    def crowded(self) -> bool:
+        """Whether frames are queueing: more slots are in use than there are stages at work."""
+        return len(self._free) < self._size - 5
+
     def take(self, *, wait: bool) -> int | None:
         """A free slot: the one freed last, which is likeliest to be in the cache still."""
         with self._changed:

@@ -14,17 +14,18 @@ from pathlib import Path
 import zmq
 
 from ...stages.errors import RunError
+from ..outputs.locks import abandoned, lock
 
 _PREFIX = "sweepfuse-run-"
 _LONGEST_IPC_PATH = 90
 
 
-def _bases() -> list[Path]:
+def bases() -> list[Path]:
     """Memory-backed first. A mapped file in the temporary folder works too, where that is small."""
-    bases = [Path("/dev/shm")] if Path("/dev/shm").is_dir() else []
+    found = [Path("/dev/shm")] if Path("/dev/shm").is_dir() else []
     with suppress(FileNotFoundError):
-        bases.append(Path(tempfile.gettempdir()))
-    return bases
+        found.append(Path(tempfile.gettempdir()))
+    return found
 
 
 class RunFolder:
@@ -34,9 +35,9 @@ class RunFolder:
         self.paths: list[Path] = []
         self._locks: list[int] = []
         self._names = count()
-        for base in _bases():
+        for base in bases():
             with suppress(OSError):
-                _clear_leftovers(base)
+                remove(abandoned(base.glob(f"{_PREFIX}*")))
                 self._claim(base)
         if not self.paths:
             raise RunError("Neither /dev/shm nor a temporary folder is writable. Set TMPDIR.")
@@ -73,6 +74,11 @@ class RunFolder:
             "Enlarge /dev/shm (Docker: --shm-size), or point TMPDIR at a larger disk."
         )
 
+    def release(self, path: Path) -> None:
+        """Its memory is freed once nobody has it mapped."""
+        with suppress(OSError):
+            path.unlink()
+
     def close(self) -> None:
         remove(self.paths)
         while self._locks:
@@ -81,35 +87,11 @@ class RunFolder:
     def _claim(self, base: Path) -> None:
         # It gets its real name only once it is locked, or another run might clear it.
         draft = Path(tempfile.mkdtemp(prefix=f".{_PREFIX}", dir=base))
-        if (lock := _lock(draft)) is not None:
-            self._locks.append(lock)
+        if (descriptor := lock(draft)) is not None:
+            self._locks.append(descriptor)
         self.paths.append(draft.rename(base / draft.name[1:]))
 
 
 def remove(paths: Iterable[Path]) -> None:
     for path in paths:
         shutil.rmtree(path, ignore_errors=True)
-
-
-def _clear_leftovers(base: Path) -> None:
-    for path in base.glob(f"{_PREFIX}*"):
-        if (lock := _lock(path)) is not None:
-            remove([path])
-            os.close(lock)
-
-
-def _lock(folder: Path) -> int | None:
-    """An open descriptor that holds the folder's lock, or None if it cannot be had."""
-    if sys.platform == "win32":
-        return None
-    import fcntl
-
-    descriptor = None
-    try:
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        if descriptor is not None:
-            os.close(descriptor)
-        return None
-    return descriptor

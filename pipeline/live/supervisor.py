@@ -3,6 +3,7 @@
 import ctypes
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
@@ -11,7 +12,6 @@ from enum import StrEnum
 from itertools import count
 from pathlib import Path
 
-from ...stages.capture.source import Optical
 from ...stages.errors import InputError, RunError
 from ..compiling import COMPILING
 from ..config import Config
@@ -20,24 +20,30 @@ from ..outputs.saved_stack import DEFAULT_FOLDER, save_numbered
 from ..report import LiveReport
 from ..result import Result
 from ..stacker import nothing_usable
+from ..stream import Boundary
 from .board import Board
-from .crew import Crew
+from .chain import Chain
 from .handover import take_over
 from .mail import SUPERVISOR
-from .memory import Carver, Memory
-from .messages import Announce, Attach, End, Failed, Letter, Notice, Order, Ready, Save, Saved
+from .memory import Memory
+from .messages import Announce, Configure, Failed, Letter, Notice, Order, Saved
 from .preflight import check_outputs
+from .requests import Requests
 from .run_folder import RunFolder
-from .salvage import salvage
+from .salvage import Checkpointer, salvage
 from .table import PROCESSES
 from .worker import Briefing
 
 log = logging.getLogger(__name__)
 
+_RESTART_WINDOW = 300
+_STRAINED = "The computer is only just keeping up, so refinement and viewing have slowed down."
+
 
 class State(StrEnum):
     STARTING = "starting"
     RUNNING = "running"
+    RESTARTING = "restarting"
     FINISHING = "finishing"
     ENDED = "ended"
     FAILED = "failed"
@@ -46,185 +52,205 @@ class State(StrEnum):
 class Supervisor:
     """Its methods may be called from any thread. A thread of its own reads the children's mail."""
 
-    def __init__(self, source: str, config: Config) -> None:
-        check_outputs(source, config)
-        self.source, self.config = source, config
-        self.state = State.STARTING
+    def __init__(self, name: str, config: Config) -> None:
+        check_outputs(name, config)
+        self.name, self.config = name, config
         self.error: InputError | RunError | None = None
+        self.trouble = ""
+        """Why the chain was last restarted."""
+        self.paused = False
         self.memory: Memory | None = None
-        self.optical = Optical()
+        self.source: Announce | None = None
         self.ended = threading.Event()
+        self._stopping, self._closing = threading.Event(), False
+        self._unsaved = False
+        self._requests, self._saved = Requests(), deque[str](maxlen=100)
+        self._restarts: list[float] = []
+        self._said: set[str] = set()
         self._folder = RunFolder()
-        self._saved: deque[str] = deque(maxlen=100)
-        self._requests: dict[int, tuple[Save, Future[Path]]] = {}
-        self._request_numbers = count()
-        self._unready: set[str] = set()
-        self._closing = self._said_compiling = self._fusion_ended = False
         try:
-            board = self._folder.reserve(ctypes.sizeof(Board))
-            self.board = Board.map(board)
-            endpoints = self._folder.endpoints([*PROCESSES, SUPERVISOR])
-            unwanted = {"refine": not config.refine.live, "record": not config.output.record}
-            names = [name for name in PROCESSES if not unwanted.get(name)]
-            self.crew = Crew(names, Briefing(source, config, endpoints, board, self._folder.paths))
+            self._board_file = self._folder.reserve(ctypes.sizeof(Board))
+            self.board = Board.map(self._board_file)
+            self._chain = self._new_chain()
         except BaseException:
             self._folder.close()
             raise
+        self._checkpointer = Checkpointer(self.board, config)
         self._thread = threading.Thread(target=self._attend, daemon=True)
         self._thread.start()
 
-    def reset(self) -> None:
-        self.crew.mail.send("capture", Order(action="reset"))
+    @property
+    def state(self) -> State:
+        if self.ended.is_set():
+            return State.FAILED if self.error else State.ENDED
+        if self._stopping.is_set():
+            return State.FINISHING
+        if self._chain.running and not self._chain.failure:
+            return State.RUNNING
+        return (
+            State.RESTARTING
+            if self.memory and (self._restarts or self._chain.failure)
+            else State.STARTING
+        )
+
+    @property
+    def folder(self) -> Path:
+        """Where saves and recordings that are asked for go."""
+        return self.config.output.folder or DEFAULT_FOLDER
+
+    def has(self, process: str) -> bool:
+        return process in self._chain.crew.processes
+
+    def send(self, letter: Letter) -> None:
+        """Put something into the stream, or give capture an order."""
+        self._chain.send("capture", letter)
+
+    def pause(self, paused: bool) -> None:
+        self.paused = paused
+        self.send(Order(action="pause" if paused else "resume"))
+
+    def configure(self, config: Config, *, anew: bool) -> None:
+        """Change the settings. The stages' take effect with the next stack: now, if `anew`."""
+        self.config = config
+        for name in ("capture", "record"):
+            self._chain.send(name, Configure(config=config, anew=anew))
+        if anew:
+            self.send(Boundary(reason="reset"))
 
     def stop(self) -> None:
         """Begin an orderly end: the chain drains, and the stack is saved if there is a folder."""
-        if self.state is State.RUNNING:
-            self.state = State.FINISHING
-        self.crew.mail.send("capture", Order(action="stop"))
+        self._stopping.set()
+        self.send(Order(action="stop"))
 
     def save(self) -> Future[Path]:
         """Save the stack so far, and go on with it."""
-        return self._request(self.config.output.folder or DEFAULT_FOLDER, handover=False)
+        return self._request(self.folder, handover=False)
 
     def result(self) -> Result:
         return take_over(self._request(self._folder.paths[-1], handover=True).result())
 
     def report(self) -> LiveReport:
-        board = self.board
-        fused, rejected, captured = board.fused, board.rejected, board.captured
-        frames = max(1, fused + rejected)
-        return LiveReport(
-            frames_captured=captured,
-            frames_fused=fused,
-            frames_rejected=rejected,
-            # In the end, frames that were lost with a process count as dropped.
-            frames_dropped=captured - fused - rejected if self.ended.is_set() else board.dropped,
-            fps=board.fps(),
-            latency_ms=board.latency(),
-            refinements=board.refinements,
-            stage_ms={
-                name: round(1000 * self.crew.working[name] / frames, 2)
-                for name in PROCESSES
-                if name in self.crew.working
-            },
-            saved=list(self._saved),
-        )
+        report = self.board.report(final=self.ended.is_set())
+        working, frames = self._chain.crew.working, max(1, report.frames_fused - self._fused_before)
+        report.stage_ms = {
+            n: round(1000 * working[n] / frames, 2) for n in PROCESSES if n in working
+        }
+        report.restarts, report.saved = len(self._restarts), list(self._saved)
+        return report
 
     def close(self) -> None:
         """End the processes and free the memory, whatever state they are in."""
         self._closing = True
         self._thread.join()
-        self.crew.close()
+        self._chain.close()
+        self._checkpointer.close(keep=not self.ended.is_set() or self._unsaved)
         self._folder.close()
-        self._refuse_requests("The run has ended.")
+        self._requests.refuse_all("The run has ended.")
+
+    def _new_chain(self) -> Chain:
+        endpoints = self._folder.endpoints([*PROCESSES, SUPERVISOR])
+        self._fused_before = self.board.fused
+        briefing = Briefing(self.name, self.config, endpoints, self._board_file, self._folder.paths)
+        return Chain(briefing, self._folder, self._salvage)
 
     def _request(self, folder: Path, *, handover: bool) -> Future[Path]:
-        request = Save(request=next(self._request_numbers), folder=folder, handover=handover)
-        answer: Future[Path] = Future()
-        self._requests[request.request] = request, answer
-        self.crew.mail.send("fuse", request)
-        if self._closing or "fuse" not in self.crew.processes:
-            self._refuse_requests(str(self.error or "The run has ended."))
+        request, answer = self._requests.open(folder, handover=handover)
+        self._chain.send("fuse", request)
+        if self._closing or not self.has("fuse"):
+            self._requests.refuse_all(str(self.error or self.trouble or "The run has ended."))
         return answer
-
-    def _refuse_requests(self, reason: str) -> None:
-        while self._requests:
-            self._requests.popitem()[1][1].set_exception(RunError(reason))
 
     def _attend(self) -> None:
         while not self._closing:
             try:
-                if letter := self.crew.receive():
-                    self._handle(letter)
+                self._handle(self._chain.attend())
+                if self._chain.ended and not self.ended.is_set():
+                    self._restart_or_conclude()
             except Exception as error:
-                self._note_error(Failed.of(SUPERVISOR, error))
-                self.stop()
-                self._conclude()
+                self._fail(Failed.of(SUPERVISOR, error))
+                self._unsaved = True
+                self.ended.set()
 
-    def _handle(self, letter: Letter) -> None:
-        match letter:
-            case Announce(form=form, optical=optical):
-                path = self._folder.reserve(Memory.bytes_for(form))
-                self.memory, self.optical = Memory(form, Carver(path)), optical
-                self._unready = set(self.crew.processes)
-                for name in self.crew.processes:
-                    self.crew.mail.send(name, Attach(form=form, optical=optical, path=path))
-            case Ready(process=name):
-                self._no_longer_await(name)
-            case Notice(level=level, text=text):
-                if not (text == COMPILING and self._said_compiling):
-                    log.log(level, "%s", text)
-                self._said_compiling |= text == COMPILING
-            case Saved():
-                self._on_saved(letter)
-            case Failed():
-                self._on_failure(letter)
-            case End():
-                self._on_end()
+    def _handle(self, letter: Letter | None) -> None:
+        chain = self._chain
+        if chain.memory and chain.source:
+            self.memory, self.source = chain.memory, chain.source
+            if self.state is State.RUNNING:
+                self._checkpointer.tend(chain.memory, chain.source.optical)
+        if self.board.strained_until > time.monotonic() and self.board.dropped:
+            self._say_once(logging.INFO, _STRAINED)
+        if isinstance(letter, Notice) and letter.text == COMPILING:
+            self._say_once(letter.level, letter.text)
+        elif isinstance(letter, Notice):
+            log.log(letter.level, "%s", letter.text)
+        elif isinstance(letter, Saved):
+            self._on_saved(letter)
 
-    def _no_longer_await(self, name: str) -> None:
-        if self._unready == {name}:
-            self.crew.mail.send("capture", Order(action="go"))
-            if self.state is State.STARTING:
-                self.state = State.RUNNING
-        self._unready.discard(name)
+    def _say_once(self, level: int, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            log.log(level, "%s", text)
 
     def _on_saved(self, letter: Saved) -> None:
-        request, answer = self._requests.pop(
-            -1 if letter.request is None else letter.request, (None, None)
-        )
+        request = self._requests.answer(letter)
         if letter.path and not (request and request.handover):
             self._saved.append(str(letter.path))
             log.info("Saved %s", letter.path)
-        if answer and letter.path:
-            answer.set_result(letter.path)
-        elif answer:
-            answer.set_exception(RunError(letter.problem))
-        elif letter.problem:
-            self._note_error(Failed(process="fuse", text=letter.problem))
-            self.stop()
-
-    def _on_failure(self, failure: Failed) -> None:
-        name = failure.process
-        if not PROCESSES[name].essential:
-            log.warning("%s Fusion goes on without it.", failure.text)
-            self._no_longer_await(name)
-            if self._fusion_ended:
-                self._on_end()
-            return
-        self._note_error(failure)
-        self.stop()
-        if name == "fuse":
-            self._refuse_requests(failure.text)
-            self._salvage()
-            self._on_end()
-        elif not failure.alive and not self._fusion_ended:
-            # The stages below the gap still work: let them drain, and finish the stack properly.
-            self.crew.mail.send(PROCESSES[name].sends_to[0], End())
+        elif letter.request is None:
+            self._unsaved = True
+            self._fail(Failed(process="fuse", text=letter.problem))
 
     def _salvage(self) -> None:
-        folder = self.config.output.folder
-        if folder and self.memory and self.board.stack_fused and not self._fusion_ended:
-            result = salvage(self.memory, self.board, self.config, self.optical)
-            self._on_saved(Saved(request=None, path=save_numbered(result, self.optical, folder)))
+        self._requests.refuse_all("The fuse process was lost.")
+        folder, memory, source = self.config.output.folder, self._chain.memory, self._chain.source
+        if folder and memory and source and self.board.stack_fused:
+            result = salvage(memory, self.board, self.config, source.optical)
+            self._on_saved(Saved(request=None, path=save_numbered(result, source.optical, folder)))
 
-    def _on_end(self) -> None:
-        """First fuse has ended; then the recorder, once it has the final picture."""
-        first, self._fusion_ended = not self._fusion_ended, True
-        if first and "record" in self.crew.processes:
-            self.crew.mail.send("record", End())
-        else:
-            self._conclude()
-
-    def _conclude(self) -> None:
-        if self.board.rejected and not self.board.fused:
-            self.error = self.error or InputError(nothing_usable(self.board.rejected))
-        self.state = State.FAILED if self.error else State.ENDED
+    def _restart_or_conclude(self) -> None:
+        failure, now = self._chain.failure, time.monotonic()
+        recent = sum(at > now - _RESTART_WINDOW for at in self._restarts)
+        # Bad input from a source that once worked means that it is not back yet.
+        hopeful = failure and (not failure.bad_input or (self._restarts and not self._chain.source))
+        if (
+            failure
+            and hopeful
+            and self.source
+            and self.source.reopens
+            and recent < self.config.capture.restarts
+            and not self._stopping.is_set()
+        ):
+            self._restart(failure.text, delay=2**recent - 1)
+            return
+        if failure and not (self._stopping.is_set() and self._restarts and not self._chain.source):
+            self._fail(failure)
+        if (
+            self.board.captured
+            and not self.board.fused
+            and self.board.rejected + self.board.unreadable
+        ):
+            self.error = self.error or InputError(nothing_usable(self.board.captured))
         self.ended.set()
 
-    def _note_error(self, failure: Failed) -> None:
-        log.debug("%s", failure.trace)
+    def _restart(self, reason: str, delay: float) -> None:
+        log.warning("%s Starting again.", reason)
+        self.trouble = reason
+        self._restarts.append(time.monotonic())
+        self._chain.close()
+        self._requests.refuse_all(reason)
+        self.board.begin_stack()
+        self._stopping.wait(min(delay, 15))
+        if video := self.config.output.record:
+            parts = (video.with_stem(f"{video.stem.split('_part')[0]}_part{n}") for n in count(2))
+            unused = next(part for part in parts if not part.exists())
+            self.config = self.config.updated({"output.record": unused})
+        self._chain, self.paused = self._new_chain(), False
+        if self._stopping.is_set():
+            self.stop()
+
+    def _fail(self, failure: Failed) -> None:
         self.error = self.error or (InputError if failure.bad_input else RunError)(failure.text)
+        self.stop()
 
 
 @contextmanager

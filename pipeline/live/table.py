@@ -31,7 +31,7 @@ PROCESSES = {
     "register": Process(partial(Relay, Register), ("measure",)),
     "measure": Process(partial(Relay, Measure), ("decide",)),
     "decide": Process(partial(Relay, Decide), ("fuse",)),
-    "fuse": Process(FuseNode, ("capture", "refine")),
+    "fuse": Process(FuseNode, ("capture", "refine", "record")),
     "refine": Process(RefineNode, ("fuse",), essential=False),
     "record": Process(RecordNode, (), essential=False),
 }

@@ -8,6 +8,7 @@ from ...stages.buffers import Slot
 from ...stages.filters import gaussian
 from ...stages.frames import FrameFormat
 from ...stages.pose import Pose
+from ...stages.stack import Focus
 from ..stream import Ticket
 
 _SIDE = 64
@@ -22,4 +23,4 @@ def rehearsal(form: FrameFormat) -> tuple[FrameFormat, Slot, list[Ticket]]:
     slot.wins[:] = 1
     moved = Pose((1.0, 0.0, 0.5, 0.0, 1.0, 0.5))
     first = Ticket(slot=0, number=0, captured_at=0)
-    return small, slot, [first, Ticket(slot=0, number=1, captured_at=0, pose=moved, position=1)]
+    return small, slot, [first, Ticket(slot=0, number=1, captured_at=0, pose=moved, focus=Focus(1))]

@@ -17,7 +17,7 @@ from ..config import Config
 from .board import Board
 from .mail import SUPERVISOR, Mail
 from .memory import Carver, Memory
-from .messages import Attach, Failed, Notice, Order, Pulse, Ready
+from .messages import Attach, Configure, Failed, Notice, Order, Pulse, Ready
 from .node import Node, Post
 from .run_folder import remove
 from .table import PROCESSES
@@ -77,9 +77,11 @@ class Worker:
         while not self._orphaned.is_set():
             letter = self._post.mail.receive(patience)
             if isinstance(letter, Attach):
-                node.attach(Memory(letter.form, Carver(letter.path)), letter)
+                node.attach(Memory(letter.source.form, Carver(letter.path)), letter)
                 self._ready_at = self._ready_at or time.process_time()
                 self._post.tell_supervisor(Ready(process=self._post.name))
+            elif isinstance(letter, Configure):
+                self._post.config = letter.config
             elif letter == Order(action="quit"):
                 return
             self._occupied_since = time.monotonic()

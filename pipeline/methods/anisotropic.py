@@ -18,7 +18,7 @@ def fuse(stack: Stack, config: Config) -> Fusion:
     step = np.float32(typical_step(stack.positions))
     evidence = measure(stack, config)
     settings = config.refine
-    if len(stack.records) == 2 and "alpha" not in settings.model_fields_set:
+    if len(stack.records) == 2 and settings.alpha == Config().refine.alpha:
         settings = settings.model_copy(update={"alpha": _PAIR_ALPHA})
     # The guide evolves with the depth (section 2.2.2).
     image, depth = stack.composite, None

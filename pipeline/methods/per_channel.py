@@ -41,7 +41,8 @@ def _one_channel(stack: Stack, channel: int, config: Config) -> Stack:
         slices.append(Slice(replace(item.record, pose=pose), partial(_read, item, channel)))
         slot.pixels[:] = slices[-1].read()
         measurer.measure(slot)
-        decider.decide(slot, pose, item.record.number, item.record.position)
+        decider.locate(slot, pose, item.record.number, item.record.position)
+        decider.decide(slot, pose, item.record.position)
         fuser.add(slot, slices[-1].record, pose)
     return replace(fuser.freeze(), slices=slices)
 

@@ -1,4 +1,4 @@
-"""`pixel` and `pyramid`: the two methods of Bergenroth and Bankell, on the sum-modified Laplacian."""
+"""`pixel` and `pyramid`: Bergenroth and Bankell's two methods, on the sum-modified Laplacian."""
 
 import numpy as np
 

@@ -15,11 +15,12 @@ DRAFT_PREFIX = ".sweepfuse-draft-"
 
 
 @contextmanager
-def draft_of(path: Path) -> Iterator[Path]:
+def draft_of(path: Path, *, durable: bool = True) -> Iterator[Path]:
     """A hidden name beside `path` to write to. It takes the place of `path` if all goes well."""
     with draft_in(path.parent, path.suffix, str(path)) as draft:
         yield draft
-        _flush(draft)
+        if durable:
+            _flush(draft)
         draft.replace(path)
 
 
@@ -33,10 +34,14 @@ def draft_in(folder: Path, suffix: str, purpose: str) -> Iterator[Path]:
     except OSError as error:
         raise RunError(write_failure(purpose, error)) from error
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft, ignore_errors=True)
-        elif draft.exists():
-            draft.unlink()
+        remove(draft)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    elif path.exists():
+        path.unlink()
 
 
 def _flush(path: Path) -> None:

@@ -4,13 +4,14 @@ import asyncio
 import errno
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from aiohttp import web
 
 from ...stages.errors import RunError
 from ..live.supervisor import Supervisor
+from .guard import Guard
 from .routes import application
 
 DEFAULT_PORT = 8470
@@ -18,20 +19,26 @@ _PORTS_TRIED = 50
 
 
 @contextmanager
-def serving(run: Supervisor) -> Iterator[str]:
+def serving(run: Supervisor, on_quit: Callable[[], None]) -> Iterator[str]:
     """Serve the page for as long as the block lasts. Yields the link."""
-    port = run.config.server.port
-    listener = _listen("127.0.0.1", DEFAULT_PORT if port is None else port)
+    host, port = run.config.server.host, run.config.server.port
+    guard = Guard(host)
+    listener = _listen(host, DEFAULT_PORT if port is None else port)
     loop = asyncio.new_event_loop()
     runner = web.AppRunner(
-        application(run), access_log=None, shutdown_timeout=0.1, handler_cancellation=True
+        application(run, guard, on_quit),
+        access_log=None,
+        shutdown_timeout=0.1,
+        handler_cancellation=True,
     )
     loop.run_until_complete(runner.setup())
     loop.run_until_complete(web.SockSite(runner, listener).start())
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()
     try:
-        yield f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        name = socket.gethostname() if host in ("0.0.0.0", "::") else host
+        token = f"?token={guard.token}" if guard.token else ""
+        yield f"http://{f'[{name}]' if ':' in name else name}:{listener.getsockname()[1]}/{token}"
     finally:
         asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result(10)
         loop.call_soon_threadsafe(loop.stop)
@@ -43,7 +50,9 @@ def _listen(host: str, first: int) -> socket.socket:
     last = min(first + _PORTS_TRIED, 65536) - 1
     for port in range(first, last + 1):
         try:
-            return socket.create_server((host, port))
+            return socket.create_server(
+                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            )
         except OSError as error:
             if error.errno != errno.EADDRINUSE:
                 raise RunError(f"Cannot serve on {host}:{port}: {error.strerror}.") from error

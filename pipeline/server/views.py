@@ -1,57 +1,64 @@
-"""Pictures of the canvas for viewers: encoded only on demand, and once for all who watch."""
-
-import asyncio
-import time
-from collections.abc import Callable
+"""The views of the canvas, as pictures."""
 
 import cv2
+import numpy as np
 
-from ...stages.filters import shrink, shrink_factor
+from ...stages.buffers import cell_side
+from ...stages.filters import detail_energy, gaussian, shrink, shrink_factor, to_grey
 from ...stages.frames import Array
 from ..live.memory import Memory
-from ..live.supervisor import Supervisor
-from ..outputs.display import coloured_depth, visible
+from ..outputs.display import coloured_depth, depth_range, display_range, visible
+from .forms import Look
 
-_MOST_PIXELS = 1_000_000
-_PERIOD = 1 / 20
-
-
-def _fitted(pixels: Array) -> Array:
-    return visible(shrink(pixels, shrink_factor(pixels.shape, _MOST_PIXELS)))
+_USUAL_PIXELS, _MOST_PIXELS = 1_000_000, 9_000_000
+_PEAKING = (255, 64, 96)
 
 
-VIEWS: dict[str, Callable[[Memory], Array]] = {
-    "fused": lambda memory: _fitted(memory.canvas.preview),
-    "camera": lambda memory: _fitted(memory.camera),
-    "height": lambda memory: coloured_depth(memory.canvas.depth),
-}
+def render(memory: Memory, look: Look) -> Array:
+    """8-bit RGB."""
+    form, canvas = memory.form, memory.canvas
+    x, y = min(look.x, form.width - 1), min(look.y, form.height - 1)
+    size = min(look.height, form.height - y), min(look.width, form.width - x)
+    factor = shrink_factor(size, _USUAL_PIXELS)
+    if look.shrink:
+        factor = max(1 << (look.shrink.bit_length() - 1), shrink_factor(size, _MOST_PIXELS))
+    if look.view == "height":
+        side = cell_side(form)
+        cells = np.array(
+            [[factor, 0, x + (factor - side) / 2], [0, factor, y + (factor - side) / 2]]
+        )
+        shape, flags = (
+            (-(-size[1] // factor), -(-size[0] // factor)),
+            cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        )
+        depth = cv2.warpAffine(canvas.depth, cells / side, shape, None, flags, cv2.BORDER_REPLICATE)
+        return coloured_depth(depth, depth_range(canvas.depth))
+    whole = {"fused": canvas.preview, "unrefined": canvas.composite}.get(look.view, memory.camera)
+    part = whole[y : y + size[0], x : x + size[1]]
+    limits = display_range(canvas.preview)
+    if look.black is not None and look.white is not None and look.black < look.white:
+        limits = look.black, look.white
+    picture = visible(shrink(part, factor), limits)
+    if look.view != "peaking":
+        return picture
+    # Sharp is what has about as much detail as the fused picture's crisper parts.
+    best = np.percentile(_detail(_sample(canvas.preview)), 75)
+    sharp = shrink(_detail(part), max(1, factor // 2)) > best
+    mask = cv2.resize(sharp.view(np.uint8), picture.shape[1::-1], interpolation=cv2.INTER_NEAREST)
+    return np.where(mask[..., None], np.array(_PEAKING, np.uint8), picture)
 
 
-class Viewer:
-    def __init__(self, run: Supervisor) -> None:
-        self._run = run
-        self._latest: dict[str, tuple[int, float, bytes]] = {}
-        self._encoding = asyncio.Lock()
+def jpeg(picture: Array) -> bytes:
+    bgr = cv2.cvtColor(picture, cv2.COLOR_RGB2BGR)
+    return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes()
 
-    async def picture(self, view: str, after: int = -1) -> tuple[int, bytes]:
-        """A JPEG of a revision later than `after`, and that revision."""
-        board = self._run.board
-        while True:
-            async with self._encoding:
-                revision, made_at, jpeg = self._latest.get(view, (-1, 0.0, b""))
-                if (
-                    board.fused
-                    and board.revision > revision
-                    and time.monotonic() > made_at + _PERIOD
-                ):
-                    revision, made_at = board.revision, time.monotonic()
-                    jpeg = await asyncio.to_thread(self._encode, view)
-                    self._latest[view] = revision, made_at, jpeg
-            if revision > after:
-                return revision, jpeg
-            await asyncio.sleep(_PERIOD / 4)
 
-    def _encode(self, view: str) -> bytes:
-        assert self._run.memory is not None
-        picture = cv2.cvtColor(VIEWS[view](self._run.memory), cv2.COLOR_RGB2BGR)
-        return cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes()
+def _sample(pixels: Array) -> Array:
+    """Bands of rows from all over a picture."""
+    return np.vstack(
+        [pixels[top : top + 16] for top in range(0, len(pixels), max(16, len(pixels) // 8))]
+    )
+
+
+def _detail(pixels: Array) -> Array:
+    return detail_energy(gaussian(to_grey(np.ascontiguousarray(pixels)), 0.7), 2)

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ..ahead import ahead
 from ..errors import InputError
-from ..frames import Frame, FrameFormat, require_format
+from ..frames import UNREADABLE, Frame, FrameFormat, require_format
 from . import stills, tiff
 from .source import Optical, Source
 
@@ -14,6 +15,8 @@ log = logging.getLogger(__name__)
 
 
 class PictureFiles(Source):
+    replays = True
+
     def __init__(self, paths: Sequence[Path], *, skip_bad: bool = False) -> None:
         self._paths, self._skip_bad = paths, skip_bad
         self._skipped: set[Path] = set()
@@ -37,8 +40,7 @@ class PictureFiles(Source):
             require_format(frame, self._form, 0)
         except InputError as error:
             self._skip(path, error)
-            # A stand-in keeps the later frames at their focus positions.
-            return Frame(self._form.blank(), str(path), usable=False)
+            return UNREADABLE  # it keeps the later frames at their focus positions
         return frame
 
     def _skip(self, path: Path, error: InputError) -> None:
@@ -67,4 +69,4 @@ def read_picture(path: Path) -> tuple[Frame, Optical]:
             "its whole folder with `sweepfuse batch`."
         )
     (frame,) = stack.frames()
-    return frame, stack.optical
+    return replace(frame, z=stack.recorded_z), stack.optical

@@ -1,8 +1,8 @@
 """Settings of the sources."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..settings import Settings
 
@@ -24,6 +24,79 @@ class CaptureSettings(Settings):
     """The axis of a TIFF stack along which the focus changes."""
     skip_bad: bool = False
     """Count a file that is damaged or of another size as rejected, instead of stopping."""
+    timeout: float = Field(default=4.0, gt=0)
+    """Seconds without a new frame after which a camera counts as lost."""
+    restarts: int = Field(default=5, ge=0)
+    """How often in five minutes a camera's run is started again after a failure."""
+
+
+class CameraSettings(Settings):
+    """What to ask of a USB, Micro-Manager or GenICam camera. Unset: as the camera is."""
+
+    width: int | None = Field(default=None, ge=1)
+    """Frame width in pixels."""
+    height: int | None = Field(default=None, ge=1)
+    """Frame height in pixels."""
+    rate: float | None = Field(default=None, gt=0)
+    """Frames a second."""
+    pixel_format: str | None = None
+    """Such as `MJPG` or `YUYV` (USB), `16bit` (Micro-Manager) or `BayerRG8` (GenICam)."""
+    exposure: float | None = Field(default=None, gt=0)
+    """Milliseconds. Setting it turns automatic exposure off."""
+    properties: dict[str, str | int | float | bool] = Field(default_factory=dict)
+    """Further Micro-Manager properties or GenICam nodes of the camera, by their own names."""
+
+
+class DriveSettings(Settings):
+    """A motorised focus. Positions are in µm, in the drive's own coordinates."""
+
+    kind: Literal["sim", "mm", "grbl", "marlin"] | None = None
+    """Unset: nothing is ever moved."""
+    port: str | None = None
+    """The serial port of a G-code controller."""
+    baud: int = Field(default=115200, gt=0)
+    """Its speed."""
+    lowest: float | None = None
+    """The drive never goes below this. Required."""
+    highest: float | None = None
+    """The drive never goes above this. Required."""
+    start: float | None = None
+    """Where a sweep starts. Unset: at `lowest`."""
+    stop: float | None = None
+    """Where a sweep ends. Unset: at `highest`."""
+    motion: Literal["step", "continuous"] = "step"
+    """Stop for each frame, or take frames while moving."""
+    step: float = Field(default=1.0, gt=0)
+    """µm between the frames of a stepped sweep."""
+    speed: float = Field(default=100.0, ge=0.01)
+    """µm a second, for every move."""
+    settle: float = Field(default=0.05, ge=0, le=60)
+    """Seconds to wait after a move."""
+    lag: float = Field(default=0.0, ge=0, le=60)
+    """Seconds from a frame's exposure to its arrival."""
+    sweeps: int | None = Field(default=1, ge=0)
+    """How many sweeps to make from the start; empty for no end."""
+    both_ways: bool = False
+    """Sweep on the way back too."""
+    on_request: bool = False
+    """Afterwards, wait for more sweeps to be asked for. Always so unless headless."""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        assert self.lowest is not None
+        assert self.highest is not None
+        start = self.lowest if self.start is None else self.start
+        return start, self.highest if self.stop is None else self.stop
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.kind is None:
+            return self
+        if self.lowest is None or self.highest is None or self.lowest >= self.highest:
+            raise ValueError("a drive needs limits: set drive.lowest, and drive.highest above it")
+        if not self.lowest <= min(self.span) < max(self.span) <= self.highest:
+            raise ValueError("drive.start and drive.stop must differ, and lie within the limits")
+        return self
 
 
 class SimSettings(Settings):
@@ -49,5 +122,9 @@ class SimSettings(Settings):
     """Standard deviation of the shake, in pixels."""
     flicker: float = Field(default=0.0, ge=0, le=20)
     """Standard deviation of the brightness, in per cent."""
+    drift: float = Field(default=0.0, ge=0, le=100)
+    """How far the specimen moves between frames, in pixels."""
+    reports_z: bool = True
+    """Give each frame its z, one µm a step, as a stage with an encoder would."""
     seed: int = Field(default=0, ge=0)
     """Chooses the specimen and the noise."""

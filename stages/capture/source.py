@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Enum
 
 from ..frames import Frame
 
@@ -21,6 +22,14 @@ class Optical:
     """Whether three channels are red, green and blue rather than separate stains."""
 
 
+class Silence(Enum):
+    """What it means when no frame comes for a few seconds."""
+
+    USUAL = "usual"
+    NOTABLE = "notable"
+    FATAL = "fatal"
+
+
 class Source(ABC):
     """Opening one raises `InputError` if there is nothing to read."""
 
@@ -33,10 +42,35 @@ class Source(ABC):
     series = 1
     """How many separate sweeps it holds, such as the time points of a TIFF file."""
     optical = Optical()
+    replays = False
+    """Whether `frames` starts again from the first each time, as for files."""
+    resizes = False
+    """Whether a frame of another size starts a new stack, rather than being an error."""
+    reopens = False
+    """Whether opening it again after a failure goes on from the present, as a camera's does."""
+    silence = Silence.USUAL
+    busy_until = 0.0
+    """By `time.monotonic`. Until then it is moving something, and silence does not count."""
+    may_freeze = False
+    """Whether it is known to repeat its last frame when the camera behind it has gone."""
+    buffered = 2
+    """How many stale frames it may hand out after a pause."""
+    commands: frozenset[str] = frozenset()
 
     @abstractmethod
     def frames(self) -> Iterator[Frame]:
-        """The frames. A source that is not live starts again from its first each time."""
+        """The frames, for as long as there are any."""
 
-    def close(self) -> None:  # noqa: B027 (most sources hold nothing open)
+    def command(self, name: str, value: float | None) -> None:  # noqa: B027
+        """Carry out one of `commands`. Called from another thread than `frames`."""
+
+    def abort(self) -> None:  # noqa: B027
+        """Stop whatever moves, now. Called from another thread than `frames`."""
+
+    def close(self) -> None:  # noqa: B027
         """Let go of the device."""
+
+
+class CameraSource(Source, ABC):
+    live = resizes = reopens = True
+    silence = Silence.FATAL

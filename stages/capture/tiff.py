@@ -12,7 +12,7 @@ import tifffile
 from ..errors import InputError
 from ..frames import Array, Frame, FrameFormat
 from .source import Source
-from .tiff_metadata import read_optical
+from .tiff_metadata import read_optical, read_z
 from .viewing import upright, without_alpha
 
 SUFFIXES = {".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"}
@@ -25,6 +25,8 @@ _NAMES = {"T": "time points", "C": "channels", "R": "positions"}
 
 class TiffStack(Source):
     """Frames run along Z. Each time point or position is a series of its own."""
+
+    replays = True
 
     def __init__(self, path: Path, axis: str = "Z", *, one_frame: bool = False) -> None:
         """With `one_frame`, a file of several channels and no Z is a frame rather than an error."""
@@ -44,6 +46,7 @@ class TiffStack(Source):
                 frames = series.size // (shape.get("Y", 1) * shape.get("X", 1) * channels)
                 self.count += frames
                 self.series = 1 if self._paged else self.series + frames // shape.get(along, 1)
+            self.recorded_z = read_z(file)
             self.optical = read_optical(file, rgb="C" not in shapes[0] or axis == "C")
 
     def frames(self) -> Iterator[Frame]:

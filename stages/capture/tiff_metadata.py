@@ -36,6 +36,12 @@ def read_optical(file: tifffile.TiffFile, *, rgb: bool) -> Optical:
     return Optical(pixel_size, z_step, page.tags.valueof("InterColorProfile"), rgb)
 
 
+def read_z(file: tifffile.TiffFile) -> float | None:
+    """The focus position in µm that a kept raw frame carries."""
+    z = (file.shaped_metadata or [{}])[0].get("z_um")
+    return float(z) if isinstance(z, int | float) and math.isfinite(z) else None
+
+
 def _length(value: Any, unit: str) -> float | None:
     try:
         length = abs(float(value)) * _MICROMETRES[str(unit).lower()]

@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 
 
 class VideoFile(Source):
+    replays = True
+
     def __init__(self, path: Path) -> None:
         self._path = path
         with self._open() as container:

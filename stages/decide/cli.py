@@ -25,7 +25,7 @@ def cli(difference: Array) -> Array:
 
 
 def cli_v(difference: Array) -> Array:
-    """Equations 37 and 38. A last window in each direction covers the edge that the paper misses."""
+    """Equations 37 and 38. A last window each way covers the edge, which the paper's miss."""
     spans = []
     for length in difference.shape:
         side = min(_WINDOW, length)
@@ -58,7 +58,7 @@ def maximise(differences: Array, epsilon: float) -> Array:
 
 @lru_cache(maxsize=2)
 def _neighbours(shape: tuple[int, ...]) -> sparse.csr_array:
-    """One row for each pixel's difference from the one above, to the left, and above to the left."""
+    """One row for each pixel's difference from those above, left, and above left."""
     number = np.arange(np.prod(shape)).reshape(shape)
     pairs = [
         (number[:, 1:], number[:, :-1]),

@@ -8,7 +8,9 @@ from ..filters import block_means
 from ..frames import Array, FrameFormat
 from ..jit import kernel
 from ..pose import Pose, rescale
+from ..stack import Focus
 from .cli_s import CliS
+from .gaps import Gaps
 from .peaks import Peaks
 from .position import FocusTracker, Position
 from .settings import DecideSettings
@@ -30,29 +32,30 @@ class Decider:
         self._side = cell_side(form)
         grid = cell_grid(form)
         self._around = np.ones((2 * max(2, _HALO // self._side) + 1,) * 2, np.uint8)
-        self._peaks = Peaks(grid)
+        self._peaks, self._gaps = Peaks(grid), Gaps()
         self._even = settings.order == "even"
         self._tracker: FocusTracker | None = None
         self._cells, self._pooled, self._aligned = np.empty((3, *grid), np.float32)
 
-    def decide(self, slot: Slot, pose: Pose, number: int, z: float | None) -> Position:
-        """Fill in the slot's wins, depth and confidence, and return the frame's focus position."""
-        self._cli_s.decide(slot.response, pose, slot.wins)
+    def locate(self, slot: Slot, pose: Pose, number: int, z: float | None) -> Focus:
+        """Find where a frame was focused. This comes before `decide`."""
         block_means(slot.response, self._side, self._cells)
-        position = self._locate(slot, pose, number) if z is None else Position(z, {})
-        self._peaks.add(self._sharpness(pose), position.value)
-        self._peaks.read(slot.depth, slot.confidence)
-        top = self._peaks.top(self._cells)
-        _trust(top, cv2.dilate(top, self._around, dst=self._pooled), slot.confidence)
-        return position
-
-    def _locate(self, slot: Slot, pose: Pose, number: int) -> Position:
-        if not self._even:
-            seen = signature(self._cells, slot.grey, pose, self._side)
-            if self._tracker:
-                return self._tracker.locate(seen, number)
+        seen = signature(self._cells, slot.grey, pose, self._side)
+        position, revised = Position(float(number) if z is None else z, {})
+        if z is None and self._tracker:
+            position, revised = self._tracker.locate(seen, number)
+        elif z is None and not self._even:
             self._tracker = FocusTracker(seen, number)
-        return Position(float(number), {})
+        sharpness = cv2.mean(self._cells)[0] * pose.mean_gain
+        return Focus(position, sharpness, revised, self._gaps.add(position, seen))
+
+    def decide(self, slot: Slot, pose: Pose, position: float) -> None:
+        """Fill in the slot's wins, depth and confidence."""
+        self._cli_s.decide(slot.response, pose, slot.wins)
+        self._peaks.add(self._sharpness(pose), position)
+        self._peaks.read(slot.depth, slot.confidence)
+        top = self._peaks.top(slot.sharpest)
+        _trust(top, cv2.dilate(top, self._around, dst=self._pooled), slot.confidence)
 
     def _sharpness(self, pose: Pose) -> Array:
         """The mean response round each of the stack's cells; negative outside the frame."""

@@ -24,7 +24,7 @@ _DOMINANT = 0.1
 
 
 class HeightReader:
-    """Reads three windows, of about 3, 12 and 40 pixels. A wider one speaks where finer ones can't."""
+    """Reads three windows, of about 3, 12 and 40 pixels. A wider one fills in for the finer."""
 
     def __init__(self, frame: Digest) -> None:
         self._curves = [_Curves(plane.shape) for plane in _windows(frame)]
@@ -66,8 +66,8 @@ class _Curves:
         self._sums = np.zeros((3, *size), np.float32)
 
     def gather(self, amplitude: Array, position: float, span: float) -> None:
-        planes = (plane.reshape(-1) for plane in self._summit[:3])
-        _gather(amplitude.reshape(-1), position, span, *planes, self._sums.reshape(3, -1))
+        peak, top, floor = (plane.reshape(-1) for plane in self._summit[:3])
+        _gather(amplitude.reshape(-1), position, span, peak, top, floor, self._sums.reshape(3, -1))
 
     def read(self, chance: float, certain: float) -> tuple[Array, Array]:
         peak, top, _, contrast = self._summit

@@ -40,7 +40,7 @@ class Peaks:
         _vertex(logs.reshape(4, -1), self._place.reshape(4, -1), depth.reshape(-1))
 
     def top(self, out: Array | None = None) -> Array:
-        return np.maximum(self._value[_PEAK], _TINY, out=out)
+        return np.asarray(np.maximum(self._value[_PEAK], _TINY, out=out))
 
 
 @inline

@@ -85,7 +85,7 @@ class FocusTracker:
         return place
 
     def _learn_noise(self, frame: _Seen) -> None:
-        """From one frame apart to two, motion makes the squared distance fourfold; noise does not."""
+        """At twice the lag, motion makes the squared distance fourfold; noise leaves it."""
         self._strides.append(distance(frame.signature, self._recent[-1].signature))
         if len(self._recent) > 1:
             near = (self._strides[-1] ** 2 + self._strides[-2] ** 2) / 2
@@ -156,7 +156,7 @@ class FocusTracker:
         return place
 
     def _review_opening(self, frame: _Seen, pace: float) -> None:
-        """The first frames had no pace to be judged by. If they were all jumps, they were strays."""
+        """The first frames had no pace to be judged by. If all were jumps, they were strays."""
         opening = self._opening
         gaps = [
             distance(a.signature, b.signature) / (b.number - a.number) for a, b in pairwise(opening)

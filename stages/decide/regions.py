@@ -42,7 +42,7 @@ def _large(mask: Array, *, largest_only: bool) -> Array:
     count, labels, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
     areas = stats[:, cv2.CC_STAT_AREA] * (np.arange(count) > 0)
     least = max(areas.max() if largest_only else _SPECK * mask.size, 1)
-    return np.asarray((areas >= least)[labels])
+    return np.asarray((areas >= least)[labels.astype(int)])
 
 
 def _disc(radius: int) -> Array:

@@ -1,4 +1,4 @@
-"""A weighted mean of slices, with one set of weights for fine detail and one for the smooth part."""
+"""A weighted mean of slices, with one set of weights for fine detail and one for the rest."""
 
 from typing import NamedTuple
 
@@ -43,9 +43,11 @@ class Blend:
 
     def prepare(self, pixels: Array, pose: Pose, fine: Array, coarse: Array) -> Share:
         """The costly half of adding a slice, which several threads may do at once."""
-        side, (height, width) = self._side, self._total.shape
+        side, height, width = self._side, len(self._total), self._total.shape[1]
         weight, pooled_fine = enlarge(fine, side, (height, width)), block_means(fine, 2)
-        wanted = (cv2.dilate(pooled_fine + coarse, np.ones((3, 3), np.uint8)) > 0).view(np.uint8)
+        wanted: Array = (cv2.dilate(pooled_fine + coarse, np.ones((3, 3), np.uint8)) > 0).view(
+            np.uint8
+        )
         # Closing short gaps makes fewer and longer runs.
         wanted = cv2.morphologyEx(wanted, cv2.MORPH_CLOSE, np.ones((1, 5), np.uint8))
         runs = find_runs(wanted.repeat(2 * side, axis=0)[:height]).copy()

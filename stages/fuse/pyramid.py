@@ -1,4 +1,4 @@
-"""Laplacian–Gaussian fusion: equations 5 and 8 of Bergenroth and Bankell, after Burt and Adelson."""
+"""Laplacian–Gaussian fusion: Bergenroth and Bankell's equations 5 and 8."""
 
 import cv2
 import numpy as np
@@ -14,7 +14,8 @@ class PyramidBlend:
 
     def add(self, pixels: Array, weight: Array) -> None:
         """The weights of all frames must add up to 1 at each pixel."""
-        picture, bands = pixels.astype(np.float32), []
+        picture: Array = pixels.astype(np.float32)
+        bands = []
         while min(picture.shape[:2]) > 2:
             smaller = np.atleast_3d(cv2.pyrDown(picture))
             bands.append((picture - _expand(smaller, picture)) * weight[..., None])

@@ -40,7 +40,7 @@ def laplacian8(plane: Array) -> Array:
 def hessian(plane: Array) -> Array:
     """Equation 3: the Frobenius norm."""
     xx, yy, xy = (_derivative(plane, taps) for taps in (_SECOND, _SECOND.T, _FIRST.T @ _FIRST))
-    return cv2.sqrt(xx * xx + 2 * xy * xy + yy * yy)
+    return np.asarray(np.sqrt(xx * xx + 2 * xy * xy + yy * yy))
 
 
 def trace(plane: Array) -> Array:

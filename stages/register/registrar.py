@@ -74,9 +74,14 @@ class Registrar:
         if fix is not None:
             self._last = fix
             return self._placement(fix)
-        if not thumbnail.faint and all(key.thumbnail.faint for key in self._keys):
+        if not thumbnail.faint and self.sees_nothing:
             return Placement(self._begin(thumbnail), false_start=True)
         return Placement(None)
+
+    @property
+    def sees_nothing(self) -> bool:
+        """Whether all frames so far were little but noise."""
+        return all(key.thumbnail.faint for key in self._keys)
 
     def _begin(self, thumbnail: Thumbnail) -> Pose:
         self._last = _Fix(thumbnail, np.eye(3), np.zeros(len(thumbnail.colour)))

@@ -1,19 +1,22 @@
 """Capture: take frames from the source, put each into a free slot, and send its ticket off."""
 
+import logging
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
 
 from ....stages.capture.source import Source
-from ....stages.capture.sources import open_source
+from ....stages.capture.sources import Rig, open_source
 from ....stages.frames import Frame, FrameFormat, require_format
 from ...stream import Boundary, Ticket
 from ..memory import Memory
-from ..messages import Announce, Attach, End, Failed, Letter, Order, Release
-from ..node import Node, Post
+from ..messages import Announce, Attach, Command, Configure, End, Failed, Letter, Order, Release
+from ..node import IDLE, Node, Post
 from ..pool import Pool
+from ..vigil import Vigil
+
+log = logging.getLogger(__name__)
 
 
 class CaptureNode(Node):
@@ -22,8 +25,12 @@ class CaptureNode(Node):
     def __init__(self, post: Post) -> None:
         super().__init__(post)
         self._pool = Pool(0)
-        self._go, self._stopped = threading.Event(), threading.Event()
-        self._stream = threading.Lock()
+        self._source: Source | None = None
+        self._form: FrameFormat | None = None
+        self._vigil = Vigil(post.config.capture.timeout, post.board)
+        self._go, self._stopped, self._unpaused = (threading.Event() for _ in range(3))
+        self._unpaused.set()
+        self._stream = threading.RLock()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
@@ -36,11 +43,26 @@ class CaptureNode(Node):
                 self._pool.release(slot)
             case Order(action="go"):
                 self._go.set()
-            case Order(action="reset") if self._go.is_set():
-                with self._stream:
-                    self.post.pass_on(Boundary(reason="reset"))
+            case Order(action="pause"):
+                self._unpaused.clear()
+            case Order(action="resume"):
+                self._unpaused.set()
             case Order(action="stop"):
                 self._end(exhausted=False)
+            case Command(name=name, value=value) if self._source:
+                self._source.command(name, value)
+            case Boundary() | Configure():
+                with self._stream:
+                    self.post.pass_on(letter)
+
+    def work(self) -> float:
+        if (
+            self._source
+            and not self._stopped.is_set()
+            and (error := self._vigil.look(self._source))
+        ):
+            self._fail(error)
+        return IDLE
 
     def close(self) -> None:
         self._end(exhausted=False)
@@ -48,68 +70,102 @@ class CaptureNode(Node):
 
     def _read(self) -> None:
         config = self.post.config
+        rig = Rig(config.capture, config.camera, config.sim, config.drive)
         try:
-            with closing(open_source(self.post.source, config.capture, config.sim)) as source:
-                self._play(source)
+            with closing(open_source(self.post.source, rig)) as self._source:
+                self._play(self._source)
         except Exception as error:
-            self.post.tell_supervisor(Failed.of(self.post.name, error, alive=True))
-            self._end(exhausted=False)
+            self._fail(error)
         self._end(exhausted=True)
 
     def _play(self, source: Source) -> None:
-        settings = self.post.config.capture
+        settings, board = self.post.config.capture, self.post.board
         fps = settings.fps or source.fps
-        form, series, due = None, 0, 0.0
-        for number, frame in enumerate(
-            islice(_frames(source, loop=settings.loop), settings.frames)
-        ):
-            if form is None:
-                form = FrameFormat.of(frame.pixels)
-                self.post.tell_supervisor(Announce(form=form, optical=source.optical))
-                self._go.wait()
-            require_format(frame, form, number)
+        drops = source.live or bool(settings.fps and not source.commands)
+        series, due = 0, 0.0
+        for frame in self._vigil.over(_frames(source, loop=settings.loop), source):
+            if frame.usable and (form := FrameFormat.of(frame.pixels)) != self._form:
+                if self._form and not source.resizes:
+                    require_format(frame, self._form, board.captured)
+                self._change_format(form, source, drops=drops)
+            if not source.live:
+                self._unpaused.wait()
             if fps:
                 # A source that has fallen behind goes on from there, without a burst to catch up.
-                due = max(due + 1 / fps, time.monotonic() - (1 / fps if number else 0))
+                due = max(due + 1 / fps, time.monotonic() - (1 / fps if due else 0))
                 self._stopped.wait(due - time.monotonic())
             if frame.series != series:
                 series = frame.series
                 self._send(Boundary(reason="sweep"))
-            self._deliver(frame, wait=not (source.live or fps))
-            if self._stopped.is_set():
+            self._deliver(frame, drops=drops)
+            if frame.last and self.post.config.mode == "sweeps":
+                self._send(Boundary(reason="sweep"))
+            if self._stopped.is_set() or board.captured >= (settings.frames or 2**62):
                 return
 
-    def _deliver(self, frame: Frame, *, wait: bool) -> None:
+    def _change_format(self, form: FrameFormat, source: Source, *, drops: bool) -> None:
+        """The chain empties, and the supervisor makes new memory and says when all are ready."""
+        if self._form:
+            log.info("The frames have changed to %s, so a new stack starts.", form)
+            self._send(Boundary(reason="specimen"))
+            self._pool.drain()
+        with self._stream:
+            if not self._stopped.is_set():
+                self._go.clear()
+                self._form = form
+                self.post.tell_supervisor(Announce.of(form, source, drops=drops))
+        self._go.wait()
+
+    def _deliver(self, frame: Frame, *, drops: bool) -> None:
         board, arrived = self.post.board, time.monotonic()
-        slot = self._pool.take(wait=wait)
-        captured_at = time.monotonic() if wait else arrived
+        if self._form is None:
+            board.captured, board.unreadable = board.captured + 1, board.unreadable + 1
+            return
+        if not self._unpaused.is_set():
+            frame = Frame(frame.pixels, usable=frame.usable, idle=True)
+        slot = self._pool.take(wait=not drops)
+        if self._pool.crowded:
+            board.queueing_until = arrived + 0.5
+            board.strained_until = board.queueing_until if drops else 0
+        captured_at = arrived if drops else time.monotonic()
         with self._stream:
             if self._stopped.is_set():
                 return
             number = board.captured
-            board.first_captured_at = board.first_captured_at or captured_at
-            board.captured += 1
-            if slot is None:
-                board.dropped += 1
-                return
-            self._memory.form.load(frame.pixels, self._memory.slots[slot].pixels)
-            self.post.pass_on(Ticket.of(frame, slot=slot, number=number, captured_at=captured_at))
+            if not frame.idle:
+                board.first_captured_at = board.first_captured_at or captured_at
+                board.captured += 1
+                board.dropped += slot is None
+            if slot is not None:
+                if frame.usable:
+                    self._form.load(frame.pixels, self._memory.slots[slot].pixels)
+                self.post.pass_on(
+                    Ticket.of(frame, slot=slot, number=number, captured_at=captured_at)
+                )
 
     def _send(self, letter: Letter) -> None:
         with self._stream:
             if not self._stopped.is_set():
                 self.post.pass_on(letter)
 
-    def _end(self, *, exhausted: bool) -> None:
+    def _fail(self, error: Exception) -> None:
         with self._stream:
             if not self._stopped.is_set():
-                self._stopped.set()
-                self.post.pass_on(End(exhausted=exhausted))
+                self.post.tell_supervisor(Failed.of(self.post.name, error, alive=True))
+                self._end(exhausted=False)
+
+    def _end(self, *, exhausted: bool) -> None:
+        with self._stream:
+            self._send(End(exhausted=exhausted))
+            self._stopped.set()
+        if self._source:
+            self._source.abort()
         self._pool.close()
         self._go.set()
+        self._unpaused.set()
 
 
 def _frames(source: Source, *, loop: bool) -> Iterator[Frame]:
     yield from source.frames()
-    while loop and not source.live:
+    while loop and source.replays:
         yield from source.frames()

@@ -5,113 +5,136 @@ import time
 import numpy as np
 
 from ....stages.buffers import Canvas, Snapshot
+from ....stages.fuse.rolling import Rolling
 from ...assembly import Assembly
+from ...outputs.raw import RawKeeper
 from ...stream import Boundary, Ticket
-from ..finisher import Finisher
+from ..finisher import Finisher, Job
 from ..memory import Memory
-from ..messages import Attach, End, Letter, Refinement, Release, Save, Saved
+from ..messages import Attach, Configure, End, Letter, Refinement, Release, Save, Saved
 from ..node import Node, Post
 from ..refining import Refining
 from ..warm_up import rehearsal
 
-_CAMERA_VIEW_FPS = 40
+_CAMERA_VIEW_FPS = 25
 
 
 class FuseNode(Node):
     def __init__(self, post: Post) -> None:
         super().__init__(post)
-        self._finisher = Finisher(post)
-        self._refining = Refining(post)
+        self._finisher, self._refining = Finisher(post), Refining(post)
+        self._raw = RawKeeper(post.config.output.raw) if post.config.output.raw else None
         self._assembly: Assembly | None = None
+        self._rolling: Rolling | None = None
         self._camera_due = 0.0
+        self._finished = False
+        """The stack on the canvas is over, and stays there only until a frame starts the next."""
 
     def attach(self, memory: Memory, letter: Attach) -> None:
         self._finish_stack()
         self._rehearse(memory)
-        self._memory, self._optical = memory, letter.optical
-        self._begin_stack()
+        self._memory, self._source, self._rolling = memory, letter.source, None
+        self._begin_stack(None)
 
     def receive(self, letter: Letter) -> None:
         match letter:
             case Ticket():
-                self._fuse(letter)
+                self._take(letter)
             case Boundary(reason="false start") if self._assembly:
                 disowned = self._assembly.disown()
                 self.post.board.fused -= disowned
                 self.post.board.rejected += disowned
                 self._refining.follow(self._assembly.fuser, self._memory.snapshot)
+            case Boundary(reason="sweep" | "stop", carry=None):
+                self._finish_stack()
             case Boundary() if self._assembly:
                 self._finish_stack()
-                self._begin_stack()
+                self._begin_stack(letter)
+            case Configure():
+                if self._assembly and not letter.anew:
+                    self._assembly.config = letter.config
+                self.post.mail.send("refine", letter)
             case Refinement():
                 self._refining.answered(letter)
-            case Save() if self._has_picture():
-                self._finisher.submit(self._present(), self._optical, letter)
+            case Save() if job := self._job():
+                self._finisher.submit(job._replace(request=letter))
             case Save(request=request):
                 problem = "Nothing has been fused yet."
                 self.post.tell_supervisor(Saved(request=request, problem=problem))
             case End():
-                self._end(letter)
+                self._refining.stop()
+                self._finish_stack(show=letter.exhausted and not self._rolling)
+                self._finisher.then(self._close_raw, lambda: self.post.tell_supervisor(letter))
 
     def work(self) -> float:
         return self._refining.work()
 
     def close(self) -> None:
         self._finisher.close()
+        self._close_raw()
 
-    def _fuse(self, ticket: Ticket) -> None:
-        assert self._assembly is not None
+    def _take(self, ticket: Ticket) -> None:
         board, slot = self.post.board, self._memory.slots[ticket.slot]
-        self._assembly.add(ticket, slot)
+        if not ticket.idle:
+            self._fuse(ticket)
         now = time.monotonic()
         if now >= self._camera_due:
             np.copyto(self._memory.camera, slot.pixels)
-            self._camera_due = now + 1 / _CAMERA_VIEW_FPS
+            self._camera_due = (
+                now + 1 / _CAMERA_VIEW_FPS if board.watched_until > now else now + 0.5
+            )
         self.post.mail.send("capture", Release(slot=ticket.slot))
-        if ticket.pose is None:
-            board.rejected += 1
-        else:
-            board.fused += 1
-            board.last_fused_at, board.shown_at = now, ticket.captured_at
-            board.add_latency(now - ticket.captured_at)
-        self._publish()
-
-    def _publish(self) -> None:
-        assert self._assembly is not None
-        board, counts = self.post.board, self._assembly.counts
-        board.stack_captured, board.stack_fused = counts.frames_captured, counts.frames_fused
-        board.stack_rejected, board.has_z = counts.frames_rejected, self._assembly.has_z
         board.revision += 1
 
-    def _has_picture(self) -> bool:
-        return self._assembly is not None and len(self._assembly.fuser) > 0
-
-    def _present(self) -> Assembly:
+    def _fuse(self, ticket: Ticket) -> None:
+        if self._finished:
+            self._begin_stack(None)
         assert self._assembly is not None
-        return self._assembly
+        slot = self._memory.slots[ticket.slot]
+        self._assembly.add(ticket, slot)
+        if ticket.pose and self._rolling:
+            self._rolling.show(slot, ticket.pose)
+        if ticket.pose and self._raw:
+            self._raw.keep(
+                self._memory.form.restore(slot.pixels.copy()), ticket.z, self._source.optical
+            )
+        self.post.board.count(ticket, self._assembly.counts)
 
-    def _begin_stack(self) -> None:
-        self._assembly = Assembly(self.post.config, self._memory.form, self._memory.canvas)
-        self._refining.follow(self._assembly.fuser, self._memory.snapshot)
-        self._publish()
+    def _begin_stack(self, boundary: Boundary | None) -> None:
+        config, memory = self.post.config, self._memory
+        if config.mode != "rolling":
+            self._rolling = None
+        else:
+            self._rolling = self._rolling or Rolling(memory.form, memory.canvas)
+            complete = boundary is not None and boundary.reason == "sweep"
+            self._rolling.turn(boundary.carry if boundary else None, complete=complete)
+        canvas = self._rolling.canvas if self._rolling else memory.canvas
+        self._assembly, self._finished = Assembly(config, memory.form, canvas), False
+        self._refining.follow(self._assembly.fuser, memory.snapshot)
+        self.post.board.begin_stack()
+        if self._raw:
+            self._raw.begin_stack()
 
-    def _finish_stack(self) -> None:
-        if self._has_picture() and self.post.config.output.folder:
-            self._finisher.submit(self._present(), self._optical)
+    def _job(self) -> Job | None:
+        if self._assembly is None or not len(self._assembly.fuser):
+            return None
+        return Job.of(self._assembly, self._memory, self._source, self.post.board.shown_at)
 
-    def _end(self, letter: End) -> None:
-        """Show the final picture if the source ran out, and pass `End` on once all is saved."""
-        self._refining.stop()
-        if self._has_picture() and (letter.exhausted or self.post.config.output.folder):
-            self._finisher.submit(self._present(), self._optical, show_on=self._memory.canvas)
-        self._finisher.then_send(letter)
+    def _finish_stack(self, *, show: bool = False) -> None:
+        output = self.post.config.output
+        wanted = show or output.folder or output.record_every == "sweep"
+        if wanted and not self._finished and (job := self._job()):
+            self._finisher.submit(job._replace(show=show))
+        self._finished = self._assembly is not None
+
+    def _close_raw(self) -> None:
+        if self._raw:
+            self._raw.close()
 
     def _rehearse(self, memory: Memory) -> None:
         small, slot, tickets = rehearsal(memory.form)
-        assembly, snapshot = (
-            Assembly(self.post.config, small, Canvas.create(small)),
-            Snapshot.create(small),
-        )
+        assembly = Assembly(self.post.config, small, Canvas.create(small))
+        snapshot = Snapshot.create(small)
         for ticket in tickets:
             assembly.add(ticket, slot)
         assembly.fuser.snapshot(snapshot)

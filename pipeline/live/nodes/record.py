@@ -1,12 +1,18 @@
-"""Record: encode the newest preview, as often as there is time for."""
+"""Record: encode the newest picture, as often as there is time for."""
 
+import time
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+import cv2
+import numpy as np
+
 from ....stages.errors import RunError
+from ....stages.frames import Array
 from ...outputs.atomic import write_failure
-from ...outputs.display import visible
+from ...outputs.display import coloured_depth
 from ..memory import Memory
-from ..messages import Attach, End, Letter
+from ..messages import Attach, Configure, End, Letter, Still
 from ..node import IDLE, Node
 
 if TYPE_CHECKING:
@@ -14,32 +20,40 @@ if TYPE_CHECKING:
 
 _LOOK = 0.005
 _MOST_FPS = 60
+_SHARE = 0.25
+"""The most of its time that it spends encoding while frames are queueing."""
 
 
 class RecordNode(Node):
+    _memory: Memory | None = None
     _writer: "VideoWriter | None" = None
+    _path: Path | None = None
+    _last = _due = 0.0
 
     def attach(self, memory: Memory, letter: Attach) -> None:
-        from ...outputs.video import VideoWriter  # FFmpeg takes a while to load
-
-        assert self.post.config.output.record is not None
-        self._preview, self._path = memory.canvas.preview, self.post.config.output.record
-        self._writer = self._writer or VideoWriter(self._path, memory.form.size)
-        self._start: float | None = None
-        self._last = 0.0
+        self._memory = memory
+        self._follow_config()
 
     def receive(self, letter: Letter) -> None:
-        if isinstance(letter, End):
-            if self.post.board.shown_at:
-                self._write(max(self.post.board.shown_at, self._last + 1 / 30))
-            self.close()
-            self.post.tell_supervisor(letter)
+        match letter:
+            case Configure() if self._memory:
+                self._follow_config()
+            case Still(captured_at=at) if self._writer and self._memory:
+                self._write(self._memory.still, at)
+            case End():
+                self._finish()
+                self.post.tell_supervisor(letter)
 
     def work(self) -> float:
-        if self._writer is None:
+        board, now = self.post.board, time.monotonic()
+        if not (self._writer and self._memory) or self.post.config.output.record_every != "frame":
             return IDLE
-        if (shown_at := self.post.board.shown_at) > self._last + 0.8 / _MOST_FPS:
-            self._write(shown_at)
+        if self.post.config.output.record_view == "side-by-side":
+            board.watched_until = now + 1
+        if now >= self._due and board.shown_at > self._last + 0.8 / _MOST_FPS:
+            self._write(self._memory.canvas.preview, board.shown_at)
+            if board.queueing_until > now:
+                self._due = now + (time.monotonic() - now) / _SHARE
         return _LOOK
 
     def close(self) -> None:
@@ -47,10 +61,37 @@ class RecordNode(Node):
         if writer:
             writer.close()
 
-    def _write(self, at: float) -> None:
+    def _follow_config(self) -> None:
+        path = self.post.config.output.record
+        if path != self._path:
+            self._finish()
+            self._path, self._last = path, self.post.board.shown_at
+            if path:
+                from ...outputs.video import VideoWriter  # FFmpeg takes a while to load
+
+                self._writer = VideoWriter(path)
+
+    def _finish(self) -> None:
+        """End on the final picture."""
+        board = self.post.board
+        if (
+            self._writer
+            and self._memory
+            and board.fused
+            and self.post.config.output.record_every == "frame"
+        ):
+            self._write(self._memory.canvas.preview, max(board.shown_at, self._last + 1 / 30))
+        self.close()
+
+    def _write(self, fused: Array, at: float) -> None:
         assert self._writer is not None
-        self._start, self._last = self._start or at, at
+        assert self._memory is not None
+        picture, self._last = fused, at
+        if self.post.config.output.record_view == "side-by-side":
+            picture = np.hstack([self._memory.camera, fused])
+        elif self.post.config.output.record_view == "depth":
+            picture = cv2.resize(coloured_depth(self._memory.canvas.depth), fused.shape[1::-1])
         try:
-            self._writer.write(visible(self._preview), at - self._start)
+            self._writer.write(picture, at)
         except OSError as error:
             raise RunError(write_failure(self._path, error)) from error

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ....stages.buffers import Snapshot
 from ....stages.refine.refiner import Refiner
 from ..memory import Memory
-from ..messages import Attach, Letter, Refinement
+from ..messages import Attach, Configure, Letter, Refinement
 from ..node import Node
 
 _NICENESS = 8
@@ -22,7 +22,9 @@ class RefineNode(Node):
         self._snapshot, self._stack = memory.snapshot, -1
 
     def receive(self, letter: Letter) -> None:
-        if isinstance(letter, Refinement):
+        if isinstance(letter, Configure):
+            self._stack = -1
+        elif isinstance(letter, Refinement):
             if letter.stack != self._stack:
                 self._stack, self._refiner = letter.stack, Refiner(self.post.config.refine)
             self._refiner.refine(self._snapshot, letter.step)

@@ -3,7 +3,7 @@
 from ...steps import Step
 from ...stream import Boundary, Ticket
 from ..memory import Memory
-from ..messages import Attach, End, Letter
+from ..messages import Attach, Configure, End, Letter
 from ..node import Node, Post
 from ..warm_up import rehearsal
 
@@ -12,17 +12,22 @@ class Relay(Node):
     def __init__(self, step: type[Step], post: Post) -> None:
         super().__init__(post)
         self._new_step = step
+        self._step: Step | None = None
 
     def attach(self, memory: Memory, letter: Attach) -> None:
         small, slot, tickets = rehearsal(memory.form)
-        step = self._new_step(self.post.config, small)
+        step = self._new_step(self.post.config, small, [slot], splits=False)
         for ticket in tickets:
-            step.handle(ticket, [slot])
-        self._step, self._slots = self._new_step(self.post.config, memory.form), memory.slots
+            step.handle(ticket)
+        self._step = self._new_step(self.post.config, memory.form, memory.slots, splits=True)
 
     def receive(self, letter: Letter) -> None:
-        if isinstance(letter, Ticket | Boundary):
-            for item in self._step.handle(letter, self._slots):
-                self.post.pass_on(item)
-        elif isinstance(letter, End):
-            self.post.pass_on(letter)
+        passed: list[Letter] = [letter]
+        if self._step and isinstance(letter, Ticket | Boundary):
+            passed = [*self._step.handle(letter)]
+        elif self._step and isinstance(letter, End):
+            passed = [*self._step.flush(), letter]
+        elif self._step and isinstance(letter, Configure):
+            self._step.config = letter.config
+        for item in passed:
+            self.post.pass_on(item)

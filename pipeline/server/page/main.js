@@ -1,20 +1,124 @@
-const $ = (id) => document.getElementById(id);
+// Wires the controls and keys, and keeps the page in step with the server.
 
-for (const button of document.querySelectorAll("[data-view]")) {
-  button.onclick = () => ($("picture").src = `/stream.mjpg?view=${button.dataset.view}`);
+import { $, $$, figure, getJson, list, post, repeat, say, show, state } from "./api.js";
+import { drawCurve, turnKnob } from "./focus.js";
+import { openPanel, showHealth } from "./panels.js";
+import { draw, zoom } from "./picture.js";
+import { magnify } from "./surface.js";
+
+const press = (button, on) => button.setAttribute("aria-pressed", on);
+const history = [];
+
+function choose(changes) {
+  Object.assign(state, changes);
+  const flat = state.view !== "surface";
+  for (const button of $$("[data-view]")) press(button, button.dataset.view === state.view);
+  for (const button of $$("[data-toggle]")) press(button, state[button.dataset.toggle]);
+  for (const element of $$("#picture, #tools, #zoom, #scale")) element.hidden = !flat;
+  $("#surface").hidden = flat;
+  $("#legend").hidden = state.view !== "height";
+  $("#picture").classList.toggle("measuring", state.measuring);
+  draw();
 }
-for (const button of document.querySelectorAll("[data-post]")) {
-  button.onclick = async () => {
-    const answer = await (await fetch(`/api/${button.dataset.post}`, { method: "POST" })).json();
-    $("message").textContent = answer.error ?? (answer.path ? `Saved ${answer.path}` : "");
+
+function trouble({ state: phase, problem, silent }) {
+  if (phase === "starting") return "Waiting for the first frame…";
+  if (phase === "restarting") return `${problem || "The camera was lost."} Reconnecting…`;
+  if (phase === "failed") return problem;
+  return silent ? "The camera is sending no frames." : "";
+}
+
+function showStatus(status) {
+  const now = performance.now() / 1000;
+  history.push([now, status.frames_fused]);
+  if (history.length > 10) history.shift();
+  showHealth(status, Math.max(0, (status.frames_fused - history[0][1]) / (now - history[0][0] || 1)));
+  show($("#alert"), trouble(status));
+  $("#lamp").className = trouble(status) ? "bad" : status.state === "running" && !status.paused ? "good" : "";
+  $("#source").textContent = status.source + (status.state === "ended" ? " (ended)" : "");
+  $("#pause").textContent = status.paused ? "Resume" : "Pause";
+  press($("#pause"), status.paused);
+  press($("#record"), status.recording);
+  $("#sweep").hidden = !status.commands.includes("sweep");
+  $("#knob").hidden = !status.commands.includes("focus");
+}
+
+function showScene(scene) {
+  $("#coverage").textContent = `${Math.round(100 * scene.coverage)} %`;
+  $("#gap").hidden = !scene.gaps.length || state.status.state !== "running";
+  [$("#legend-low").textContent, $("#legend-high").textContent] = scene.height_range.map((value) => `${figure(value)} ${scene.unit}`);
+  $("#legend i").style.background = `linear-gradient(to top, ${scene.palette})`;
+  [$("#black").placeholder, $("#white").placeholder] = scene.display_range.map((value) => Number(value.toPrecision(4)));
+  drawCurve();
+  draw();
+}
+
+repeat(200, async () => {
+  try {
+    [state.status, state.scene] = await Promise.all([getJson("status"), getJson("scene")]);
+  } catch (error) {
+    const refused = error.name === "Error" && error.message;
+    show($("#alert"), refused || "The connection to sweepfuse is lost. Trying again…");
+    $("#lamp").className = "bad";
+    throw error;
+  }
+  showStatus(state.status);
+  if (state.scene) showScene(state.scene);
+});
+
+for (const button of $$("[data-view]")) button.onclick = () => choose({ view: button.dataset.view });
+for (const button of $$("[data-panel]")) button.onclick = () => openPanel(button.dataset.panel);
+for (const button of $$("[data-toggle]")) {
+  const name = button.dataset.toggle;
+  button.onclick = () => {
+    const needsCamera = name === "peaking" && !state.peaking && state.view !== "split";
+    choose({ [name]: !state[name], view: needsCamera ? "camera" : state.view });
   };
 }
-setInterval(async () => {
-  try {
-    const status = await (await fetch("/api/status")).json();
-    $("status").textContent =
-      `${status.stack_frames} frames · ${status.fps.toFixed(1)} fps · ${status.frames_dropped} dropped`;
-  } catch {
-    $("status").textContent = "The server is gone.";
-  }
-}, 300);
+$("#zoom-in").onclick = () => zoom((view) => view.zoomTo(view.scale * 1.5));
+$("#zoom-out").onclick = () => zoom((view) => view.zoomTo(view.scale / 1.5));
+$("#true-size").onclick = () => zoom((view) => view.zoomTo(1 / devicePixelRatio));
+$("#fit").onclick = () => zoom((view) => (view.zoom = null));
+$("#black").oninput = $("#white").oninput = draw;
+
+$("#reset").onclick = () => post("reset");
+$("#sweep").onclick = () => post("sweep");
+$("#pause").onclick = () => post("pause", { on: !state.status?.paused });
+$("#record").onclick = async () => {
+  const on = !state.status?.recording;
+  const answer = await post("record", { on });
+  if (answer) say(`${on ? "Recording to" : "Recorded"} ${answer.path}`);
+};
+$("#save").onclick = async () => {
+  $("#save").disabled = true;
+  const answer = await post("save");
+  $("#save").disabled = false;
+  if (answer) say(`Saved ${answer.path}`);
+};
+
+// Where there is a knob the wheel turns it, and zooms only with Ctrl, as a trackpad's pinch does.
+for (const element of $$("main > canvas, .focus")) {
+  const onWheel = (event) => {
+    event.preventDefault();
+    const travel = -event.deltaY * (event.deltaMode ? 30 : 1);
+    if (element.id === "surface") magnify(Math.exp(travel / 400));
+    else if (!$("#knob").hidden && !event.ctrlKey) turnKnob(Math.sign(travel) * Math.max(0.002, Math.abs(travel) / 5000));
+    else if (element.id === "picture") zoom((view) => view.zoomTo(view.scale * Math.exp(travel / 300), event.offsetX, event.offsetY));
+  };
+  element.addEventListener("wheel", onWheel, { passive: false });
+}
+
+const keyed = $$("[data-key]");
+const keyName = ({ dataset: { key } }) => (key === " " ? "Space" : key.toUpperCase());
+for (const button of keyed) button.title = `Key: ${keyName(button)}`;
+list($("#keys"), keyed.map((button) => [button.ariaLabel ?? button.textContent, keyName(button)]));
+addEventListener("keydown", (event) => {
+  if (event.key === "Escape") return openPanel(null);
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, input:not([type=range])")) return;
+  const key = event.key === "=" ? "+" : event.key.toLowerCase();
+  const button = keyed.find((button) => button.dataset.key === key && button.offsetParent);
+  if (!button) return;
+  event.preventDefault();
+  button.click();
+});
+choose({});

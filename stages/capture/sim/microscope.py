@@ -34,6 +34,7 @@ class Microscope:
         light = np.linspace(0, 1, _LEVELS)
         srgb = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
         self._gamma = np.rint(srgb * (2**settings.bits - 1)).astype(f"uint{settings.bits}")
+        self._taken = 0
         self.poses: list[Pose] = []
         """The true geometry and gain of the first thousand pictures."""
 
@@ -51,16 +52,25 @@ class Microscope:
         if len(self.poses) < 1000:
             self.poses.append(Pose.of(matrix, np.array([1 / brightness])))
         seen = Pose.of(cv2.invertAffineTransform(matrix), np.ones(1))
-        light = registered(self._optics.render(share), seen)
+        light = registered(self._drifted(self._optics.render(share), self._taken), seen)
+        self._taken += 1
         return self._develop(light, brightness**2.2, settings.noise / 100)
 
-    def true_picture(self) -> Array:
-        """The scene with everything sharp and no noise."""
-        return self._develop(self._optics.render(None), 1.0, 0.0)
+    def true_picture(self, number: int = 0) -> Array:
+        """The scene with everything sharp and no noise, where it was for that picture."""
+        return self._develop(self._drifted(self._optics.render(None), number), 1.0, 0.0)
 
     def true_height(self) -> Array:
         """The step at which each pixel is sharp."""
         return self._optics.height() * (self.settings.steps - 1)
+
+    def _drifted(self, light: Array, number: int) -> Array:
+        """The specimen slides to the left for ever, mirrored at its edges."""
+        if not self.settings.drift:
+            return light
+        width = self.settings.width
+        columns = (np.arange(width) + round(number * self.settings.drift)) % (2 * width)
+        return light.take(np.minimum(columns, 2 * width - 1 - columns), axis=1)
 
     def _develop(self, light: Array, exposure: float, noise: float) -> Array:
         if not self.settings.colour:

@@ -1,23 +1,34 @@
-"""`sim`: an endless camera whose focus goes there and back."""
+"""`sim`: an endless camera whose focus goes there and back, until a hand or a drive takes over."""
 
 from collections.abc import Iterator
 from itertools import count
 
 from ...frames import Frame
 from ..settings import SimSettings
-from ..source import Source
+from ..source import CameraSource, Silence
 from .microscope import Microscope
 
 
-class SimSource(Source):
-    live = True
+class SimSource(CameraSource):
+    """One step of its focus is one µm."""
+
     fps = 30.0
+    buffered = 0
+    silence = Silence.USUAL
+    commands = frozenset({"focus"})
 
     def __init__(self, settings: SimSettings) -> None:
         self._microscope = Microscope(settings)
+        self.focus: float | None = None
+        """Where a hand or a drive holds the focus."""
 
     def frames(self) -> Iterator[Frame]:
-        last = self._microscope.settings.steps - 1
+        settings = self._microscope.settings
+        last = settings.steps - 1
         for number in count():
-            focus = last - abs(number % (2 * last) - last)
-            yield Frame(self._microscope.expose(focus), z=float(focus))
+            swinging = last - abs(number % (2 * last) - last)
+            focus = float(swinging if self.focus is None else self.focus)
+            yield Frame(self._microscope.expose(focus), z=focus if settings.reports_z else None)
+
+    def command(self, name: str, value: float | None) -> None:
+        self.focus = None if value is None else value * (self._microscope.settings.steps - 1)

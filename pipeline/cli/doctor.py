@@ -1,0 +1,75 @@
+"""`sweepfuse doctor`: what is usable on this computer."""
+
+import os
+import platform
+import shutil
+import sys
+from collections.abc import Iterator
+from importlib import metadata, util
+from pathlib import Path
+
+import av
+import cv2
+
+from ...stages.capture.extras import EXTRAS
+from ...stages.capture.plugins import plugins
+from ...stages.frames import FrameFormat
+from ..config_file import presets
+from ..live.memory import Memory
+from ..live.run_folder import bases
+
+
+def run_doctor() -> None:
+    for topic, findings in (
+        ("System", _system()),
+        ("Cameras", _cameras()),
+        ("Codecs", _codecs()),
+        ("Shared memory", _memory()),
+        ("Extras", _extras()),
+        ("Presets", [", ".join(presets())]),
+    ):
+        print(topic, *(f"  {line}" for line in list(findings) or ["none found"]), sep="\n")
+
+
+def _system() -> Iterator[str]:
+    yield f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    versions = (
+        f"{name} {metadata.version(name)}" for name in ("sweepfuse", "numpy", "numba", "av")
+    )
+    yield f"{', '.join(versions)}, OpenCV {cv2.__version__}"
+
+
+def _cameras() -> Iterator[str]:
+    linux = sys.platform == "linux"
+    devices = [*map(str, sorted(Path("/dev").glob("video*")))] if linux else range(4)
+    for device in devices:
+        camera = cv2.VideoCapture(device)
+        if camera.isOpened():
+            size = camera.get(cv2.CAP_PROP_FRAME_WIDTH), camera.get(cv2.CAP_PROP_FRAME_HEIGHT)
+            yield f"{device}: {size[0]:.0f}×{size[1]:.0f}"
+        elif linux:
+            yield f"{device}: cannot be opened (busy, no camera, or you are not in the video group)"
+        camera.release()
+
+
+def _codecs() -> Iterator[str]:
+    for codec, use in (
+        ("libx264", "H.264 for .mp4"),
+        ("ffv1", "FFV1 for .mkv"),
+        ("mjpeg", "MJPEG"),
+    ):
+        yield f"{use}: {'yes' if codec in av.codecs_available else 'missing'}"
+
+
+def _memory() -> Iterator[str]:
+    yield f"a 1080p run needs {Memory.bytes_for(FrameFormat(1080, 1920, 3, 'uint8')) / 1e6:.0f} MB"
+    for base in bases():
+        yield f"{base}: {shutil.disk_usage(base).free / 1e6:,.0f} MB free"
+
+
+def _extras() -> Iterator[str]:
+    for module, (purpose, package) in EXTRAS.items():
+        installed = util.find_spec(module.partition(".")[0])
+        yield f"{purpose}: {'yes' if installed else f'no; pip install {package}'}"
+    for name, point in plugins().items():
+        yield f"The source {name}: from {point.value}"

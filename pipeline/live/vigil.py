@@ -1,0 +1,67 @@
+"""Noticing a camera that blocks, or that repeats one picture."""
+
+import logging
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...stages.capture.source import Silence, Source
+from ...stages.errors import RunError
+from ...stages.frames import Array, Frame
+from .board import Board
+
+log = logging.getLogger(__name__)
+
+_FIRST_FRAME = 15.0
+"""Cameras take a while to start."""
+
+
+class Vigil:
+    def __init__(self, timeout: float, board: Board) -> None:
+        self._timeout, self._board = timeout, board
+        self._deadline = float("inf")
+        board.silent = False
+
+    def over(self, frames: Iterator[Frame], source: Source) -> Iterator[Frame]:
+        """Pass frames through. Only the time spent waiting for the source counts against it."""
+        last: Array | None = None
+        left = max(self._timeout, _FIRST_FRAME) if source.silence is Silence.FATAL else float("inf")
+        while True:
+            self._deadline = time.monotonic() + left
+            frame = next(frames, None)
+            left, self._deadline = self._deadline - time.monotonic(), float("inf")
+            if frame is None:
+                return
+            sample = frame.pixels[::7, ::7].copy() if source.may_freeze else None
+            # No sensor gives the same noise twice, unless it is all black or all white.
+            if (
+                sample is not None
+                and last is not None
+                and np.ptp(sample)
+                and np.array_equal(sample, last)
+            ):
+                if left < 0:
+                    raise self._frozen()
+            else:
+                left, self._board.silent = self._timeout, False
+            last = sample
+            yield frame
+
+    def look(self, source: Source) -> RunError | None:
+        """Called from another thread. Returns the error if the source is to be given up."""
+        now = time.monotonic()
+        if now < max(self._deadline, source.busy_until + self._timeout):
+            return None
+        if source.silence is Silence.FATAL:
+            return self._frozen()
+        if source.silence is Silence.NOTABLE and not self._board.silent:
+            self._board.silent = True
+            log.warning("No frame has come for %g s. Still waiting.", self._timeout)
+        return None
+
+    def _frozen(self) -> RunError:
+        return RunError(
+            f"The camera has sent no new picture for {self._timeout:g} s. "
+            "For longer exposures, raise capture.timeout."
+        )

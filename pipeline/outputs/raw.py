@@ -1,0 +1,65 @@
+"""Keeping the frames themselves, with their z, as folders of TIFF files that `stack` reads."""
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from threading import BoundedSemaphore
+
+import numpy as np
+import tifffile
+
+from ...stages.capture.source import Optical
+from ...stages.errors import RunError
+from ...stages.frames import Array
+from .atomic import draft_of
+from .saved_stack import next_numbered
+
+log = logging.getLogger(__name__)
+
+_VERSION = 1
+
+
+class RawKeeper:
+    """Writes in a thread. A disk that cannot keep up makes `keep` wait."""
+
+    def __init__(self, root: Path) -> None:
+        self._root, self._thread, self._room = root, ThreadPoolExecutor(1), BoundedSemaphore(8)
+        self._folder: Path | None = None
+        self._count, self._failed = 0, False
+
+    def begin_stack(self) -> None:
+        self._count = 0
+
+    def keep(self, pixels: Array, z: float | None, optical: Optical) -> None:
+        self._room.acquire()
+        self._thread.submit(self._write, self._count, pixels, z, optical)
+        self._count += 1
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    def _write(self, number: int, pixels: Array, z: float | None, optical: Optical) -> None:
+        axes = (
+            "YX" if pixels.ndim == 2 else "YXS" if pixels.shape[2] == 3 and optical.rgb else "CYX"
+        )
+        per_cm = 1e4 / optical.pixel_size if optical.pixel_size else None
+        try:
+            if self._failed:
+                return
+            if number == 0 or self._folder is None:
+                self._folder = next_numbered(self._root, Path.mkdir)
+            with draft_of(self._folder / f"{number:06d}.tif", durable=False) as draft:
+                tifffile.imwrite(
+                    draft,
+                    np.moveaxis(pixels, 2, 0) if axes == "CYX" else pixels,
+                    photometric="rgb" if axes == "YXS" else "minisblack",
+                    metadata={"axes": axes, "raw_version": _VERSION, "z_um": z},
+                    resolution=(per_cm, per_cm) if per_cm else None,
+                    resolutionunit="CENTIMETER" if per_cm else None,
+                    iccprofile=optical.profile,
+                )
+        except (RunError, OSError) as error:
+            self._failed = True
+            log.warning("%s No more raw frames are kept.", error)
+        finally:
+            self._room.release()

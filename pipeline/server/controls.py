@@ -1,0 +1,122 @@
+"""The routes that change something. None takes a path: the server alone chooses where to write."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+from aiohttp import web
+
+from ...stages.errors import InputError, RunError
+from ..live.messages import Command
+from ..live.supervisor import Supervisor
+from ..methods.table import require_feasible
+from ..outputs.atomic import require_writable_folder
+from ..stream import Boundary
+from .forms import Changes, Knob, Nothing, Switch, read
+
+LIVE_SETTINGS = {
+    "mode": True,
+    "sweep_frames": True,
+    "registration.model": True,
+    "registration.gain": True,
+    "measure.kind": True,
+    "decide.window": True,
+    "method": False,
+    "refine.live": False,
+    "refine.method": False,
+    "refine.alpha": False,
+    "capture.pixel_size": False,
+    "capture.z_step": False,
+    "output.crop": False,
+    "output.extras": False,
+}
+"""What a request may set, and whether that starts a new stack."""
+
+
+class Controls:
+    def __init__(self, run: Supervisor, on_quit: Callable[[], None]) -> None:
+        self._run, self._on_quit = run, on_quit
+
+    async def reset(self, request: web.Request) -> web.Response:
+        await read(request, Nothing)
+        self._run.send(Boundary(reason="reset"))
+        return web.json_response({})
+
+    async def boundary(self, request: web.Request) -> web.Response:
+        await read(request, Nothing)
+        self._run.send(Boundary(reason="sweep"))
+        return web.json_response({})
+
+    async def pause(self, request: web.Request) -> web.Response:
+        self._run.pause((await read(request, Switch)).on)
+        return web.json_response({})
+
+    async def start(self, request: web.Request) -> web.Response:
+        await read(request, Nothing)
+        self._run.pause(False)
+        return web.json_response({})
+
+    async def stop(self, request: web.Request) -> web.Response:
+        await read(request, Nothing)
+        self._run.pause(True)
+        self._run.send(Boundary(reason="stop"))
+        return web.json_response({})
+
+    async def quit(self, request: web.Request) -> web.Response:
+        await read(request, Nothing)
+        self._on_quit()
+        return web.json_response({})
+
+    async def save(self, request: web.Request) -> web.Response:
+        await read(request, Nothing)
+        path = await asyncio.shield(asyncio.wrap_future(self._run.save()))
+        return web.json_response({"path": str(path.resolve())})
+
+    async def record(self, request: web.Request) -> web.Response:
+        run, on = self._run, (await read(request, Switch)).on
+        if not run.has("record") or run.ended.is_set():
+            raise RunError("Recording is not possible any more in this run.")
+        path = run.config.output.record
+        if on and not path:
+            require_writable_folder(run.folder)
+            stamp = time.strftime("recording-%Y%m%d-%H%M%S")
+            names = (run.folder / f"{stamp}{f'-{n}' * (n > 1)}.mp4" for n in count(1))
+            path = next(name for name in names if not name.exists())
+        run.configure(run.config.updated({"output.record": path if on else None}), anew=False)
+        return web.json_response({"path": path and str(path.resolve())})
+
+    async def sweep(self, request: web.Request) -> web.Response:
+        await read(request, Nothing)
+        return self._command(Command(name="sweep"), "There is no focus drive. Set drive.kind.")
+
+    async def focus(self, request: web.Request) -> web.Response:
+        command = Command(name="focus", value=(await read(request, Knob)).position)
+        return self._command(command, "Only the simulated microscope has a knob on the page.")
+
+    async def settings(self, request: web.Request) -> web.Response:
+        run = self._run
+        if request.method == "POST":
+            changes, before = (await read(request, Changes)).root, self._settings()
+            if others := changes.keys() - LIVE_SETTINGS.keys():
+                raise InputError(f"{min(others)} cannot be changed while running.")
+            config = run.config.updated(changes)
+            if run.memory:
+                require_feasible(config.method, run.memory.form, 1)
+            anew = any(
+                LIVE_SETTINGS[key] and value != before[key] for key, value in changes.items()
+            )
+            run.configure(config, anew=anew)
+        return web.json_response(self._settings())
+
+    def _settings(self) -> dict[str, Any]:
+        tree = self._run.config.model_dump(mode="json")
+        keys = ((key, *key.rpartition(".")) for key in LIVE_SETTINGS)
+        return {key: (tree[group] if group else tree)[name] for key, group, _, name in keys}
+
+    def _command(self, command: Command, refusal: str) -> web.Response:
+        if not self._run.source or command.name not in self._run.source.commands:
+            raise RunError(refusal)
+        self._run.send(command)
+        return web.json_response({})

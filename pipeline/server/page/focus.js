@@ -1,0 +1,63 @@
+// The focus curve, and the simulated microscope's knob.
+
+import { $, figure, post, sheet, state } from "./api.js";
+
+const slider = $("#knob input");
+let sending = false;
+let unsent = false;
+
+export function drawCurve() {
+  const { curve, gaps, unit } = state.scene;
+  const { pen, width, height } = sheet($("#curve"));
+  pen.fillStyle = "#272b33";
+  pen.fillRect(0, height - 1, width, 1);
+  if (!curve.length) return;
+  const sorted = [...curve].sort((a, b) => a[0] - b[0]);
+  const values = curve.map(([, sharpness]) => sharpness);
+  const [low, high, least, most] = [sorted[0][0], sorted.at(-1)[0], Math.min(...values), Math.max(...values)];
+  const x = (position) => 6 + ((position - low) / (high - low || 1)) * (width - 90);
+  const y = (value) => height - 6 - ((value - least) / (most - least || 1)) * (height - 12);
+
+  pen.fillStyle = "#ffb53d44";
+  for (const [from, to] of gaps) pen.fillRect(x(from), 0, x(to) - x(from), height);
+  pen.beginPath();
+  for (const [position, value] of sorted) pen.lineTo(x(position), y(value));
+  Object.assign(pen, { strokeStyle: "#5cc8ff", lineWidth: 1.5, fillStyle: "#5cc8ff1c" });
+  pen.stroke();
+  pen.lineTo(x(high), height);
+  pen.lineTo(x(low), height);
+  pen.fill();
+
+  const [now, sharpness] = curve.at(-1);
+  if ($("#auto").getAttribute("aria-pressed") === "true") slider.valueAsNumber = state.status.knob ?? 0;
+  Object.assign(pen, { fillStyle: "#e3e7ed", font: "12px system-ui", textAlign: "right" });
+  pen.fillRect(x(now) - 0.5, 0, 1, height);
+  pen.beginPath();
+  pen.arc(x(now), y(sharpness), 3.5, 0, 2 * Math.PI);
+  pen.fill();
+  pen.fillText(`${figure(now)} ${unit}`, width, height / 2 + 4);
+}
+
+/** Sends one position at a time, so that they cannot overtake each other. */
+async function send() {
+  $("#auto").setAttribute("aria-pressed", false);
+  unsent = true;
+  if (sending) return;
+  for (sending = true; unsent; ) {
+    unsent = false;
+    await post("focus", { position: slider.valueAsNumber });
+  }
+  sending = false;
+}
+
+export function turnKnob(amount) {
+  slider.valueAsNumber += amount;
+  send();
+}
+
+slider.oninput = send;
+$("#auto").onclick = () => {
+  if ($("#auto").getAttribute("aria-pressed") === "true") return send();
+  $("#auto").setAttribute("aria-pressed", true);
+  post("focus", { position: null });
+};

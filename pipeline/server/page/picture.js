@@ -1,0 +1,116 @@
+// The flat views: fetching the part in view, and drawing it with its overlays.
+
+import { $, get, repeat, sheet, sleep, state } from "./api.js";
+import { drawRulers, line } from "./rulers.js";
+import { gestures, viewport } from "./viewport.js";
+
+const canvas = $("#picture");
+const divider = $("#divider");
+const LABELS = { split: ["Camera", "Fused"], refined: ["Unrefined", "Refined"] };
+let split = 0.5;
+let overlay = null;
+
+/** The server's views that make up the present one: the main, and that left of the divider. */
+function layersWanted() {
+  const camera = state.peaking ? "peaking" : "camera";
+  const layers = { camera: [camera], split: ["fused", camera], refined: ["fused", "unrefined"], surface: [] };
+  return layers[state.view] ?? [state.view];
+}
+
+export function displayRange() {
+  const [black, white] = [$("#black"), $("#white")];
+  if (black.value === "" && white.value === "") return {};
+  return { black: black.value || black.placeholder, white: white.value || white.placeholder };
+}
+
+/** Asks for a picture as soon as it has shown the last, so a slow page never builds a queue. */
+class Feed {
+  constructor(layer) {
+    this.layer = layer;
+    repeat(0, () => this.fetch());
+  }
+
+  get wanted() {
+    const view = layersWanted()[this.layer];
+    return view && state.scene && { view, ...viewport.region, ...displayRange() };
+  }
+
+  /** Stops waiting for news of a picture that is no longer the one wanted. */
+  refresh() {
+    if (this.waiting && JSON.stringify(this.wanted) !== JSON.stringify(this.look)) this.waiting.abort();
+  }
+
+  async fetch() {
+    const look = this.wanted;
+    if (!look) return sleep(60);
+    const after = JSON.stringify(look) === JSON.stringify(this.look) ? this.revision : -1;
+    const waiting = new AbortController();
+    this.waiting = after >= 0 ? waiting : null;
+    try {
+      const answer = await get("preview.jpg", { ...look, after }, waiting.signal);
+      if (answer.status === 204) return;
+      const bitmap = await createImageBitmap(await answer.blob());
+      this.bitmap?.close();
+      Object.assign(this, { bitmap, look, revision: Number(answer.headers.get("X-Revision")) });
+      draw();
+    } catch (error) {
+      if (!waiting.signal.aborted) throw error;
+    }
+  }
+
+  paint(pen) {
+    if (!this.bitmap) return;
+    const { x, y, width, height } = this.look;
+    pen.drawImage(this.bitmap, ...viewport.toScreen(x, y), width * viewport.scale, height * viewport.scale);
+  }
+}
+
+const feeds = [new Feed(0), new Feed(1)];
+
+export function draw() {
+  if (!state.scene) return;
+  const labels = LABELS[state.view];
+  divider.hidden = !labels;
+  for (const feed of feeds) feed.refresh();
+  if (canvas.hidden) return;
+  const { pen, width, height } = sheet(canvas);
+  pen.imageSmoothingEnabled = viewport.scale < 4;
+  feeds[0].paint(pen);
+  if (labels) {
+    [$("#left-label").textContent, $("#right-label").textContent] = labels;
+    divider.style.left = `${split * 100}%`;
+    pen.save();
+    pen.beginPath();
+    pen.rect(0, 0, split * width, height);
+    pen.clip();
+    feeds[1].paint(pen);
+    pen.restore();
+  }
+  if (state.missing && overlay) {
+    pen.imageSmoothingEnabled = true;
+    pen.drawImage(overlay, ...viewport.origin, state.scene.width * viewport.scale, state.scene.height * viewport.scale);
+  }
+  drawRulers(pen);
+}
+
+export function zoom(change) {
+  if (!state.scene) return;
+  change(viewport);
+  draw();
+}
+
+repeat(250, async () => {
+  if (!state.missing || !state.scene) return;
+  overlay = await createImageBitmap(await (await get("missing.png")).blob());
+  draw();
+});
+
+gestures(canvas, {
+  start: (x, y) => state.measuring && zoom(() => line.begin(viewport.toPicture(x, y))),
+  drag: (dx, dy, x, y) => zoom(() => (state.measuring ? line.extend(viewport.toPicture(x, y)) : viewport.pan(dx, dy))),
+  pinch: (ratio, x, y) => zoom(() => viewport.zoomTo(viewport.scale * ratio, x, y)),
+});
+gestures(divider, {
+  drag: (_dx, _dy, x) => zoom(() => (split = Math.min(0.98, Math.max(0.02, x / canvas.clientWidth)))),
+});
+new ResizeObserver(draw).observe(canvas);

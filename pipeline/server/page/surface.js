@@ -1,0 +1,112 @@
+// The height map as a textured surface, in WebGL.
+
+import { $, get, repeat, say, state } from "./api.js";
+import { displayRange } from "./picture.js";
+import { gestures } from "./viewport.js";
+
+const VERTEX = `#version 300 es
+uniform sampler2D heights;
+uniform vec2 field, range, angles, lens;
+out vec2 place;
+out float light;
+float heightAt(ivec2 cell) {
+  cell = clamp(cell, ivec2(0), textureSize(heights, 0) - 1);
+  return (texelFetch(heights, cell, 0).r - range.x) * range.y;
+}
+void main() {
+  // Each instance is one strip of triangles between two rows of the map.
+  ivec2 cell = ivec2(gl_VertexID / 2, gl_InstanceID + gl_VertexID % 2), size = textureSize(heights, 0);
+  place = (vec2(cell) + 0.5) / vec2(size);
+  vec2 slope = vec2(heightAt(cell + ivec2(1, 0)) - heightAt(cell - ivec2(1, 0)),
+                    heightAt(cell + ivec2(0, 1)) - heightAt(cell - ivec2(0, 1))) * vec2(size) / field / 2.0;
+  light = 0.5 + 0.65 * max(dot(normalize(vec3(-slope, 1.0)), normalize(vec3(-0.4, -0.5, 0.8))), 0.0);
+  vec3 p = vec3((place - 0.5) * field * vec2(1.0, -1.0), heightAt(cell));
+  vec2 c = cos(angles), s = sin(angles);
+  p.xy = mat2(c.x, s.x, -s.x, c.x) * p.xy;
+  p.yz = mat2(c.y, -s.y, s.y, c.y) * p.yz;
+  gl_Position = vec4(p.xy * lens, -p.z * 0.5, 1.0 - p.z * 0.45);
+}`;
+const FRAGMENT = `#version 300 es
+precision mediump float;
+uniform sampler2D picture;
+in vec2 place;
+in float light;
+out vec4 colour;
+void main() { colour = vec4(texture(picture, place).rgb * light, 1.0); }`;
+const RELIEF = 0.16; // the height's range as a share of the field, when it is not to scale
+
+const canvas = $("#surface");
+const camera = { turn: 0.35, tilt: 0.9, zoom: 1 };
+let gl, program, grid;
+
+function setUp() {
+  gl = canvas.getContext("webgl2", { preserveDrawingBuffer: true });
+  if (!gl) return say("This browser has no WebGL 2, which the 3D view needs.");
+  program = gl.createProgram();
+  for (const [kind, text] of [[gl.VERTEX_SHADER, VERTEX], [gl.FRAGMENT_SHADER, FRAGMENT]]) {
+    const shader = gl.createShader(kind);
+    gl.shaderSource(shader, text);
+    gl.compileShader(shader);
+    gl.attachShader(program, shader);
+  }
+  gl.linkProgram(program);
+  gl.useProgram(program);
+  gl.enable(gl.DEPTH_TEST);
+  for (const [unit, name, filter] of [[0, "heights", gl.NEAREST], [1, "picture", gl.LINEAR]]) {
+    gl.activeTexture(gl.TEXTURE0 + unit);
+    gl.bindTexture(gl.TEXTURE_2D, gl.createTexture());
+    gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MIN_FILTER, filter);
+    gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MAG_FILTER, filter);
+    gl.uniform1i(gl.getUniformLocation(program, name), unit);
+  }
+}
+
+function draw() {
+  if (!grid || canvas.hidden) return;
+  const { width, height, height_range: [low, high], pixel_size: pixel, unit } = state.scene;
+  const longest = Math.max(width, height);
+  const toScale = pixel && unit === "µm" && (high - low) / pixel < longest;
+  [canvas.width, canvas.height] = [canvas.clientWidth * devicePixelRatio, canvas.clientHeight * devicePixelRatio];
+  const reach = Math.min(canvas.width * 1.5, canvas.height * 2.2) * camera.zoom;
+  const uniforms = {
+    field: [width / longest, height / longest],
+    range: [(low + high) / 2, toScale ? 1 / (pixel * longest) : RELIEF / (high - low)],
+    angles: [camera.turn, camera.tilt],
+    lens: [reach / canvas.width, reach / canvas.height],
+  };
+  for (const [name, value] of Object.entries(uniforms)) gl.uniform2fv(gl.getUniformLocation(program, name), value);
+  gl.viewport(0, 0, canvas.width, canvas.height);
+  gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
+  gl.drawArraysInstanced(gl.TRIANGLE_STRIP, 0, 2 * grid.columns, grid.rows - 1);
+}
+
+export function magnify(ratio) {
+  camera.zoom = Math.min(8, Math.max(0.4, camera.zoom * ratio));
+  draw();
+}
+
+repeat(400, async () => {
+  if (state.view !== "surface" || !state.scene) return;
+  if (gl === undefined) setUp();
+  if (!gl) return;
+  const [surface, picture] = await Promise.all([get("surface"), get("preview.jpg", displayRange())]);
+  const heights = new Float32Array(await surface.arrayBuffer());
+  const bitmap = await createImageBitmap(await picture.blob());
+  const columns = Number(surface.headers.get("X-Columns"));
+  grid = { columns, rows: heights.length / columns };
+  gl.activeTexture(gl.TEXTURE0);
+  gl.texImage2D(gl.TEXTURE_2D, 0, gl.R32F, columns, grid.rows, 0, gl.RED, gl.FLOAT, heights);
+  gl.activeTexture(gl.TEXTURE1);
+  gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA, gl.RGBA, gl.UNSIGNED_BYTE, bitmap);
+  bitmap.close();
+  draw();
+});
+
+gestures(canvas, {
+  drag(dx, dy) {
+    camera.turn += dx / 200;
+    camera.tilt = Math.min(1.5, Math.max(0, camera.tilt - dy / 200));
+    draw();
+  },
+  pinch: magnify,
+});

@@ -1,0 +1,44 @@
+"""The Z stage of a Micro-Manager configuration."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from ...errors import InputError, RunError
+from ..settings import DriveSettings
+from .drive import Drive
+
+
+class Stage(Drive):
+    def __init__(self, settings: DriveSettings, core: Any) -> None:
+        super().__init__(settings)
+        self._core, self._name, self._halted = core, core.getFocusDevice(), False
+        if not self._name:
+            raise InputError("The Micro-Manager configuration names no focus stage.")
+
+    def _go(self, z: float, speed: float) -> None:
+        if self._halted:
+            raise RunError("The focus drive has been stopped.")
+        with self._reporting():
+            self._core.setPosition(self._name, z)
+
+    def wait(self, seconds: float) -> None:
+        with self._reporting():
+            self._core.setTimeoutMs(round(1000 * (2 * seconds + 5)))
+            self._core.waitForDevice(self._name)
+
+    def position(self) -> float:
+        with self._reporting():
+            return float(self._core.getPosition(self._name))
+
+    def halt(self) -> None:
+        self._halted = True
+        with suppress(RuntimeError, ValueError):  # not every stage can be stopped
+            self._core.stop(self._name)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except RuntimeError as error:
+            raise RunError(f"The stage {self._name} failed: {error}") from error

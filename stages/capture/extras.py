@@ -1,0 +1,21 @@
+"""Libraries that only some users need."""
+
+from importlib import import_module
+from types import ModuleType
+
+from ..errors import InputError
+
+EXTRAS = {
+    "pymmcore_plus": ("Micro-Manager devices", "pymmcore-plus"),
+    "harvesters.core": ("GenICam cameras", "harvesters"),
+    "serial": ("G-code focus drives", "pyserial"),
+    "distributed": ("Batches", '"dask[distributed]"'),
+}
+
+
+def extra(module: str) -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        purpose, package = EXTRAS[module]
+        raise InputError(f"{purpose} need another package: pip install {package}") from error

@@ -1,0 +1,66 @@
+"""The picture of `rolling` mode: the present sweep where it has arrived, and the last elsewhere."""
+
+import cv2
+import numpy as np
+
+from ..buffers import Canvas, Slot, cell_side
+from ..filters import enlarge
+from ..frames import FrameFormat
+from ..pose import Pose
+from ..resample import coverage_mask, registered
+
+_ARRIVED = 0.85
+"""A cell is taken over once it has been this nearly as sharp as in the last sweep."""
+
+
+class Rolling:
+    """Nothing outlives the sweep after its own, so a ghost lasts one sweep at most."""
+
+    def __init__(self, form: FrameFormat, shown: Canvas) -> None:
+        self._side, self._out = cell_side(form), shown.preview
+        self.canvas = Canvas(
+            shown.composite, np.zeros_like(shown.preview), shown.depth, shown.confidence
+        )
+        """For the present sweep to be built on."""
+        self._mixed = np.zeros_like(shown.preview)
+        self._needed, self._reached = np.zeros((2, *shown.depth.shape), np.float32)
+
+    def turn(self, carry: Pose | None, *, complete: bool) -> None:
+        """A new stack begins. `carry` is the pose of its first frame in the old one, if known."""
+        if carry is None:
+            self._needed[:] = 0
+            return
+        back = Pose.of(np.linalg.inv(carry.matrix), 1 / np.array(carry.gain))
+        self._mixed = registered(self.canvas.preview if complete else self._mixed, back).copy()
+        needed = self._reached if complete else np.maximum(self._reached, self._needed)
+        cells = back.shrunk(self._side)
+        self._needed = registered(needed[..., None], cells)[..., 0] * coverage_mask(
+            cells, needed.shape
+        )
+
+    def show(self, slot: Slot, pose: Pose) -> None:
+        """Follow the specimen by whole pixels. Where the stack does not reach, the frame shows."""
+        np.copyto(self._reached, slot.sharpest)
+        arrived = (self._reached >= _ARRIVED * self._needed).astype(np.uint8)
+        # Only whole neighbourhoods, or single cells would flicker.
+        arrived = cv2.medianBlur(arrived, 5) * np.uint8(255)
+        height, width = self._out.shape[:2]
+        mask = (enlarge(arrived, self._side, (height, width)) > 127).view(np.uint8)
+        cv2.copyTo(self.canvas.preview, mask, self._mixed)
+        centre = np.array([width / 2, height / 2, 1])
+        dx, dy = np.clip(
+            np.rint(pose.matrix @ centre - centre)[:2], (-width, -height), (width, height)
+        ).astype(int)
+        rows, columns = _overlap(dy, height), _overlap(dx, width)
+        self._out[rows, columns] = self._mixed[_overlap(-dy, height), _overlap(-dx, width)]
+        for strip in (
+            np.s_[: rows.start],
+            np.s_[rows.stop :],
+            np.s_[:, : columns.start],
+            np.s_[:, columns.stop :],
+        ):
+            self._out[strip] = slot.pixels[strip]
+
+
+def _overlap(shift: int, length: int) -> slice:
+    return slice(max(shift, 0), length + min(shift, 0))
