@@ -140,6 +140,11 @@ class Decide(Step):
         )
         self._base: Ticket | None = None
 
+    def handle(self, item: Item) -> list[Item]:
+        if isinstance(item, Boundary) and item.carry and self._base and self._base.pose:
+            item = item.model_copy(update={"carry": item.carry.relative_to(self._base.pose)})
+        return super().handle(item)
+
     def _process(self, ticket: Ticket) -> list[Item]:
         if ticket.pose is None:
             return [ticket]
@@ -153,7 +158,7 @@ class Decide(Step):
         focus = self._decider.locate(slot, pose, self._number(ticket), ticket.z)
         watching = self._in_sweeps and ticket.z is None and not self.config.sweep_frames
         if watching and self._reversals.turns_at(focus.position):
-            boundary = self.handle(Boundary(reason="sweep", carry=pose))
+            boundary = self.handle(Boundary(reason="sweep", carry=ticket.pose))
             self._base = ticket
             return [*boundary, *self.handle(ticket)]
         self._decider.decide(slot, pose, focus.position)

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -15,9 +16,13 @@ from uuid import uuid4
 
 import av
 import psutil
+import tifffile
 from PIL import Image
 
-PATIENCE = 180
+from sweepfuse.pipeline import Config, Pipeline
+
+SIM = {"sim__width": 320, "sim__height": 240, "sim__steps": 20}
+PATIENCE = 40
 """Long enough for a first run to compile its kernels on a slow machine."""
 SMALL_SIM = ("--set", "sim.width=320", "--set", "sim.height=240", "--set", "sim.steps=30")
 
@@ -66,6 +71,7 @@ class Program:
     """One run of the command line, in a process group of its own, as from a terminal."""
 
     def __init__(self, arguments, folder, *, env=None, before=(), stdin=subprocess.DEVNULL):
+        self.address = None
         self._log = folder / f"{uuid4().hex}.log"
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
@@ -91,7 +97,7 @@ class Program:
     def request(self, route, body=None, headers=None):
         """The status and body of an answer. A request with a body is a POST."""
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
-        address = self.link.split("?")[0] + route.lstrip("/")
+        address = (self.address or self.link) + route.lstrip("/")
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
             answer = opener.open(
@@ -147,3 +153,28 @@ class Program:
             with suppress(psutil.Error):
                 process.kill()
         self.process.wait()
+
+
+def run_live(source, out, **changes):
+    """Run the processes to the source's end. Returns the report and the saved stacks' folders."""
+    settings = {key.replace("__", "."): value for key, value in changes.items()}
+    with Pipeline(source, Config().updated({"output.folder": out} | settings)) as pipeline:
+        assert pipeline.wait(PATIENCE)
+    return pipeline.report(), saved_stacks(out)
+
+
+def saved_stacks(out):
+    return sorted(out.glob("[0-9]*"))
+
+
+def fused(stack):
+    return tifffile.imread(stack / "fused.tif")
+
+
+def positions(stack):
+    return [frame["position"] for frame in read_json(stack / "stack.json")["frames"]]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]

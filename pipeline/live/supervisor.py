@@ -235,10 +235,10 @@ class Supervisor:
     def _restart(self, reason: str, delay: float) -> None:
         log.warning("%s Starting again.", reason)
         self.trouble = reason
-        self._restarts.append(time.monotonic())
         self._chain.close()
         self._requests.refuse_all(reason)
         self.board.begin_stack()
+        self._restarts.append(time.monotonic())
         self._stopping.wait(min(delay, 15))
         if video := self.config.output.record:
             parts = (video.with_stem(f"{video.stem.split('_part')[0]}_part{n}") for n in count(2))

@@ -78,7 +78,7 @@ def unpack(data: Array, layout: str, height: int, width: int) -> Array:
 def _configure(nodes: Any, settings: CameraSettings) -> None:
     pixel_format = {"PixelFormat": settings.pixel_format} if settings.pixel_format else {}
     for name, value in (pixel_format | settings.properties).items():
-        getattr(nodes, name).value = value
+        getattr(nodes, name).from_string(str(int(value) if isinstance(value, bool) else value))
     granted = dict.fromkeys(_NODES, 0.0)
     for key, (name, scale) in _NODES.items():
         # What a camera lacks or refuses is reported below, as not granted.

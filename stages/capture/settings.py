@@ -1,8 +1,8 @@
 """Settings of the sources."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..settings import Settings
 
@@ -108,7 +108,7 @@ class SimSettings(Settings):
     """Frame height in pixels."""
     colour: bool = True
     """RGB, or grey."""
-    bits: Literal[8, 16] = 8
+    bits: Annotated[Literal[8, 16], BeforeValidator(lambda bits: int(str(bits)))] = 8
     """Bits for each channel."""
     steps: int = Field(default=90, ge=2)
     """Frames in one pass through the specimen; the focus then turns back."""

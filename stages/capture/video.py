@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import av
@@ -30,15 +31,14 @@ class VideoFile(Source):
         number, damaged, reached = 0, False, 0.0
         with self._open() as container:
             stream = container.streams.video[0]
-            stream.thread_type = "AUTO"
-            try:
-                for packet in container.demux(stream):
-                    damaged |= packet.is_corrupt
-                    for picture in [] if packet.is_corrupt else stream.decode(packet):
-                        yield Frame(to_pixels(picture), f"Frame {number} of {self._path}")
-                        number, reached = number + 1, picture.time or 0.0
-            except av.FFmpegError:
-                damaged = True
+            # Otherwise a frame that is cut short is patched up from its neighbours without a word.
+            stream.codec_context.options = {"err_detect": "explode"}
+            for picture in _pictures(container, stream):
+                if picture is None:
+                    damaged = True
+                else:
+                    yield Frame(to_pixels(picture), f"Frame {number} of {self._path}")
+                    number, reached = number + 1, picture.time or 0.0
             alone = len(container.streams) == 1
         if not number:
             raise InputError(f"{self._path} holds no frame that can be decoded.")
@@ -59,6 +59,22 @@ class VideoFile(Source):
             container.close()
             raise InputError(f"{self._path} is not a picture or a video.")
         return container
+
+
+def _pictures(
+    container: av.container.InputContainer, stream: av.VideoStream
+) -> Iterator[av.VideoFrame | None]:
+    """Every picture that can be decoded, and None for each piece of damage."""
+    try:
+        for packet in container.demux(stream):
+            try:
+                yield from [None] if packet.is_corrupt else stream.decode(packet)
+            except av.FFmpegError:
+                yield None
+    except av.FFmpegError:
+        yield None
+        with suppress(av.FFmpegError):
+            yield from stream.decode(None)
 
 
 def to_pixels(picture: av.VideoFrame) -> Array:

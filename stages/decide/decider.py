@@ -47,7 +47,9 @@ class Decider:
         elif z is None and not self._even:
             self._tracker = FocusTracker(seen, number)
         sharpness = cv2.mean(self._cells)[0] * pose.mean_gain
-        return Focus(position, sharpness, revised, self._gaps.add(position, seen))
+        self._gaps.revise(revised)
+        self._gaps.add(number, position, seen)
+        return Focus(position, sharpness, revised, self._gaps.found())
 
     def decide(self, slot: Slot, pose: Pose, position: float) -> None:
         """Fill in the slot's wins, depth and confidence."""

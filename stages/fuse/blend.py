@@ -35,7 +35,7 @@ class Blend:
         """`fallback` shows where no slice has any weight."""
         self._fallback, self._side = fallback, side
         self._sum = np.zeros(fallback.shape, np.float32)
-        self._total = np.zeros(fallback.shape[:2], np.float32)
+        self._total: Array = np.zeros(fallback.shape[:2], np.float32)
         self._low, self._high = fallback.copy(), fallback.copy()
         pooled = block_means(fallback, 2 * side)
         self._pooled_sums = np.zeros((2, *pooled.shape), np.float32)
@@ -43,7 +43,7 @@ class Blend:
 
     def prepare(self, pixels: Array, pose: Pose, fine: Array, coarse: Array) -> Share:
         """The costly half of adding a slice, which several threads may do at once."""
-        side, height, width = self._side, len(self._total), self._total.shape[1]
+        side, (height, width) = self._side, self._total.shape
         weight, pooled_fine = enlarge(fine, side, (height, width)), block_means(fine, 2)
         wanted: Array = (cv2.dilate(pooled_fine + coarse, np.ones((3, 3), np.uint8)) > 0).view(
             np.uint8

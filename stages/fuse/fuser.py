@@ -34,12 +34,16 @@ class Fuser:
     def __len__(self) -> int:
         return len(self._records)
 
+    def paint(self, slot: Slot, pose: Pose, ordinal: int) -> None:
+        """Copy the pixels that a frame wins, and note in the sharpest-index map that they are its."""
+        runs = find_runs(slot.wins, self._runs)
+        bicubic(slot.pixels, pose, runs, self._canvas.composite)
+        copy_runs(self._canvas.composite, runs, self._canvas.preview)
+        fill_runs(runs, ordinal, self._index)
+
     def add(self, slot: Slot, record: Record, estimate: Pose) -> None:
         canvas = self._canvas
-        runs = find_runs(slot.wins, self._runs)
-        bicubic(slot.pixels, record.pose, runs, canvas.composite)
-        copy_runs(canvas.composite, runs, canvas.preview)
-        fill_runs(runs, len(self._records), self._index)
+        self.paint(slot, record.pose, len(self._records))
         np.copyto(canvas.depth, slot.depth, where=slot.depth != self._depth)
         np.copyto(self._depth, slot.depth)
         np.copyto(canvas.confidence, slot.confidence)

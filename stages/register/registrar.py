@@ -25,6 +25,8 @@ _LEAST_GAIN = 0.01
 _SIGNIFICANCE = 5.0
 _HIDDEN_BY_BLUR = 10.0
 """Pixels of motion that do no harm between two frames whose detail has nothing in common."""
+_GAIN_FROM_BLUR = 0.05
+"""The gain that blur alone can feign between two such frames."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ class Registrar:
         if found is None:
             return None
         gain, gain_doubt = np.zeros_like(key.log_gain), 0.0
-        if self._settings.gain:
+        if self._settings.gain and not (thumbnail.signed or key.thumbnail.signed):
             gain, gain_doubt = relative_gain(key.thumbnail, thumbnail, found.matrix)
         # Errors from defocus keep their sign along a sweep, so they add up in full.
         return _Fix(
@@ -146,9 +148,9 @@ class Registrar:
         # In a stack of very few frames each is far blurrier than the last wherever it loses, so a
         # pixel or two of motion leaves no ghost, while resampling would soften what it wins.
         self._placed += 1
-        hidden = _HIDDEN_BY_BLUR * np.sqrt(max(0.0, 1 - self._likeness)) / self._placed
-        least_motion = max(_LEAST_MOTION, _SIGNIFICANCE * fix.doubt, hidden)
-        least_gain = max(_LEAST_GAIN, _SIGNIFICANCE * fix.gain_doubt)
+        coarseness = np.sqrt(max(0.0, 1 - self._likeness)) / self._placed
+        least_motion = max(_LEAST_MOTION, _SIGNIFICANCE * fix.doubt, _HIDDEN_BY_BLUR * coarseness)
+        least_gain = max(_LEAST_GAIN, _SIGNIFICANCE * fix.gain_doubt, _GAIN_FROM_BLUR * coarseness)
         self._moves |= corner_shift(fix.matrix, fix.thumbnail.size) > least_motion
         self._flickers |= np.abs(fix.log_gain).max() > least_gain
         estimate = Pose.of(fix.matrix, np.exp(fix.log_gain))

@@ -28,6 +28,8 @@ class Thumbnail:
 
         darkest, brightest, _, _ = cv2.minMaxLoc(plain[0])
         self.blank = darkest == brightest
+        self.signed = darkest < 0
+        """Zero is not black, so brightness cannot be scaled."""
         self.mean = float(plain[-1].mean())
         self.noise = noise_level(plain[0])
         self.outline = plain[-1] - gaussian(plain[-1], 4)

@@ -19,11 +19,11 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A page on which an error in the console fails the test."""
-    page = browser.new_page(viewport={"width": 1100, "height": 760})
+    page = browser.new_context(viewport={"width": 1100, "height": 760}).new_page()
     page.errors = []
     page.on("pageerror", page.errors.append)
     page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
     yield page
     errors = list(page.errors)
-    page.close()
+    page.context.close()
     assert errors == []

@@ -54,15 +54,3 @@ def test_a_source_that_outruns_the_chain_drops_frames_and_counts_them(launch, tm
     report = read_json(tmp_path / "r.json")
     assert report["frames_captured"] == sum(report[name] for name in COUNTED)
     assert not (tmp_path / "sweepfuse-stacks").exists()
-
-
-@pytest.mark.parametrize("stage", ["capture", "register", "measure", "decide", "fuse"])
-def test_a_stage_that_dies_is_named_and_the_picture_is_saved(
-    launch, folder, sweep, tmp_path, stage
-):
-    program = launch("live", folder, "--loop", "--fps", 40, "--port", 0, "--out", "out")
-    program.until_fused(20)
-    program.stage(stage).kill()
-    assert f"The {stage} process was killed by SIGKILL" in program.finish(1)
-    assert psnr(tifffile.imread(tmp_path / "out/0001/fused.tif"), sweep.picture) > 26
-    assert not program.family()

@@ -3,9 +3,11 @@ import pytest
 
 from sweepfuse.pipeline import Config
 from sweepfuse.pipeline.stacker import InlineChain
-from sweepfuse.stages.buffers import Snapshot
+from sweepfuse.stages.buffers import Canvas, Slot, Snapshot
 from sweepfuse.stages.frames import Frame, FrameFormat
+from sweepfuse.stages.fuse.fuser import Fuser
 from sweepfuse.stages.fuse.interpolate import Interpolator
+from sweepfuse.stages.fuse.settings import FuseSettings
 from sweepfuse.stages.fuse.store import SliceStore
 from sweepfuse.stages.pose import IDENTITY
 from sweepfuse.stages.refine.refiner import Refiner
@@ -79,3 +81,16 @@ def test_a_full_store_lets_resting_frames_go_first_and_then_useless_ones():
 )
 def test_the_typical_step_ignores_rests_and_flights_back(positions, step):
     assert typical_step(np.array(positions, float)) == pytest.approx(step)
+
+
+def test_no_index_wraps_in_seventy_thousand_frames():
+    form = FrameFormat(16, 16, 1, "uint8")
+    slot, fuser = (
+        Slot.create(form),
+        Fuser(FuseSettings.model_construct(memory=0), form, Canvas.create(form)),
+    )
+    for number in range(70_000):
+        slot.wins[:] = number in (0, 69_000)
+        fuser.add(slot, Record(number, number, IDENTITY), IDENTITY)
+    stack = fuser.freeze()
+    assert (stack.positions[stack.index] == 69_000).all()

@@ -1,0 +1,103 @@
+"""Running `sweepfuse` and its rivals as whole programs, and watching what they use."""
+
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from ..pipeline.report import LiveReport
+from ..stages.errors import RunError
+
+SWEEPFUSE = (sys.executable, "-m", "sweepfuse.pipeline")
+
+
+class Usage(NamedTuple):
+    megabytes: float
+    """Proportional set size, summed over the processes, so that shared memory counts once."""
+    descriptors: int
+
+
+def usage(pid: int) -> Usage:
+    size = descriptors = 0
+    with suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        for process in (parent, *parent.children(recursive=True)):
+            with suppress(psutil.Error):
+                size += process.memory_full_info().pss
+                descriptors += process.num_fds()
+    return Usage(size / 1e6, descriptors)
+
+
+def timed(command: Sequence[object], cwd: Path | None = None) -> tuple[float, float]:
+    """Seconds from start to end, and the peak of memory in megabytes."""
+    start, peak = time.perf_counter(), 0.0
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([*map(str, command)], cwd=cwd, stdout=quiet, stderr=quiet) as process:
+        while process.poll() is None:
+            peak = max(peak, usage(process.pid).megabytes)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.25)
+    if process.returncode:
+        raise RunError(f"{command[0]} failed with status {process.returncode}.")
+    return time.perf_counter() - start, peak
+
+
+class Live:
+    """A headless live run with its server on loopback."""
+
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        assert process.stdout is not None
+        self.process, self.report = process, LiveReport()
+        self._port = int(process.stdout.readline().strip(" /\n").rpartition(":")[2])
+
+    def request(self, route: str) -> socket.socket:
+        connection = socket.create_connection(("127.0.0.1", self._port))
+        connection.sendall(f"GET {route} HTTP/1.0\r\nHost: localhost\r\n\r\n".encode())
+        return connection
+
+    def watch(self, *, reads: bool = True) -> None:
+        """Add a viewer of the stream, until the run ends."""
+
+        def view() -> None:
+            with suppress(OSError), self.request("/stream.mjpg") as connection:
+                while reads and connection.recv(1 << 20):
+                    pass
+                self.process.wait()
+
+        threading.Thread(target=view, daemon=True).start()
+
+
+@contextmanager
+def live(source: object, *flags: object) -> Iterator[Live]:
+    """On leaving, waits for the run to end and fills in its report."""
+    with tempfile.TemporaryDirectory() as scratch:
+        report = Path(scratch, "report.json")
+        command = [
+            *SWEEPFUSE,
+            "live",
+            source,
+            "--headless",
+            "--port",
+            0,
+            "--report",
+            report,
+            *flags,
+        ]
+        with subprocess.Popen(
+            [*map(str, command)],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            text=True,
+            cwd=scratch,
+        ) as process:
+            run = Live(process)
+            yield run
+        run.report = LiveReport.model_validate_json(report.read_text())

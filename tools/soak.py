@@ -1,0 +1,85 @@
+"""The memory benchmark: long runs, long stacks and large frames."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+import cv2
+import numpy as np
+
+from .footage import footage, write_raw
+from .programs import SWEEPFUSE, Usage, live, timed, usage
+
+
+def _sampled(source: object, *flags: object) -> list[Usage]:
+    samples = []
+    with live(source, *flags) as run:
+        run.watch()
+        while run.process.poll() is None:
+            samples.append(usage(run.process.pid))
+            time.sleep(0.5)
+    print(f"  {run.report.summary()} Last stack saved: {run.report.saved[-1:]}")
+    return samples
+
+
+def long_run(stack: Path | None, scratch: Path) -> None:
+    """20,000 frames of 320×240 in sweeps, saved, recorded and watched; by quarters of the run."""
+    frames = footage(stack, (320, 240))
+    flags = "--loop", "--frames", 20_000, "--mode", "sweeps", "--sweep-frames", len(frames)
+    samples = _sampled(
+        write_raw(frames, scratch / "a.tif"), *flags, "--out", "out", "--record", "a.mp4"
+    )
+    for quarter in np.array_split(np.array(samples), 4):
+        print("  {:.0f} MB, {:.0f} descriptors".format(*np.median(quarter, axis=0)))
+
+
+def full_hd(stack: Path | None, scratch: Path) -> None:
+    """600 frames of 1080p, recorded and watched, and the final pass."""
+    raw = write_raw(footage(stack, (1920, 1080)), scratch / "a.tif")
+    samples = _sampled(raw, "--loop", "--frames", 600, "--out", "out", "--record", "a.mp4")
+    print(f"  at most {max(samples).megabytes:.0f} MB")
+
+
+def long_stack(stack: Path | None, scratch: Path) -> None:
+    """`stack` on 640×480 frames, with a slice store of 32 MB that even the shorter one fills."""
+    frames = footage(stack, (640, 480))
+    for times in (2, 20):
+        flags = "-o", scratch / "out.tif", "--set", "fuse.memory=32"
+        seconds, memory = timed(
+            [*SWEEPFUSE, "stack", write_raw(frames * times, scratch / "a.tif"), *flags]
+        )
+        print(f"  {times * len(frames)} frames: {seconds:.1f} s, {memory:.0f} MB")
+
+
+def large_frames(stack: Path | None, scratch: Path) -> None:
+    """`stack` on 20 JPEG frames of 24 megapixels."""
+    (folder := scratch / "large").mkdir()
+    for number, frame in enumerate(footage(stack, (1500, 1000))[2::3][:20]):
+        cv2.imwrite(f"{folder}/{number}.jpg", cv2.resize(frame, (6000, 4000)))
+    print(
+        "  {:.0f} s, {:.0f} MB".format(
+            *timed([*SWEEPFUSE, "stack", folder, "-o", scratch / "out.tif"])
+        )
+    )
+
+
+PARTS: dict[str, Callable[[Path | None, Path], None]] = {
+    part.__name__: part for part in (long_run, full_hd, long_stack, large_frames)
+}
+
+
+@click.command()
+@click.argument("stack", type=click.Path(exists=True, path_type=Path), required=False)
+@click.option("--only", multiple=True, type=click.Choice(list(PARTS)))
+def main(stack: Path | None, only: tuple[str, ...]) -> None:
+    """Measure on the frames of STACK, or on a shaking simulation. Linux only."""
+    for name in only or PARTS:
+        print(PARTS[name].__doc__, flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[name](stack, Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
