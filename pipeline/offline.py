@@ -1,6 +1,7 @@
 """Fusing what is already there: files, folders and arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -56,6 +57,8 @@ class Sweep:
         """The stack starts at the source's frame number `first`."""
         self._source, self._config, self._first = source, config, first
         self._chain: InlineChain | None = None
+        self._thread = ThreadPoolExecutor(1)
+        self._fusing: Future[bool] | None = None
         self._reader: Iterator[Frame] = iter(())
         self._next = self._unreadable = 0
 
@@ -67,14 +70,23 @@ class Sweep:
             form, source = FrameFormat.of(frame.pixels), self._source
             frames = min((source.count or 1) // source.series, self._config.capture.frames or 2**62)
             require_feasible(self._config.method, form, frames)
-            self._chain = InlineChain(self._config, form)
+            self._chain = InlineChain(self._config, form, slots=2)
             for _ in range(self._unreadable):
                 self._chain.add(UNREADABLE)
-        self._chain.add(frame)
+        # While one frame is being fused in the thread, the next is prepared here.
+        items = self._chain.prepare(frame)
+        self._catch_up()
+        self._fusing = self._thread.submit(self._chain.fuse, items)
+
+    def _catch_up(self) -> None:
+        if self._fusing:
+            self._fusing.result()
 
     def result(self) -> Result:
         if self._chain is None:
             raise InputError("There are no frames to fuse.")
+        self._catch_up()
+        self._thread.shutdown()
         finished = self._chain.freeze()
         self._chain = None  # its working memory is better spent on the final pass
         stack = finished.stack

@@ -14,7 +14,7 @@ from .assembly import Assembly, Finished
 from .config import Config
 from .finish import finish
 from .result import Result
-from .steps import STEPS
+from .steps import STEPS, Step
 from .stream import Boundary, Item, Ticket
 
 
@@ -49,29 +49,36 @@ class Stacker:
 class InlineChain:
     """One stack of frames of one format."""
 
-    def __init__(self, config: Config, form: FrameFormat) -> None:
+    def __init__(self, config: Config, form: FrameFormat, slots: int = 1) -> None:
         self._form = form
-        self._slots, self.canvas = [Slot.create(form)], Canvas.create(form)
+        self._slots, self.canvas = [Slot.create(form) for _ in range(slots)], Canvas.create(form)
         self._steps = [step(config, form, self._slots, splits=False) for step in STEPS]
         self.assembly = Assembly(config, form, self.canvas)
         self._count = 0
         self._has_z: bool | None = None
 
     def add(self, frame: Frame) -> bool:
+        return self.fuse(self.prepare(frame))
+
+    def prepare(self, frame: Frame) -> Sequence[Item]:
+        """Register and measure. This may run as many frames ahead of `fuse` as there are slots."""
+        slot = self._count % len(self._slots)
         if frame.usable:
             require_format(frame, self._form, self._count)
             self._require_z(frame.z)
-            self._form.load(frame.pixels, self._slots[0].pixels)
-        items: Sequence[Item] = [Ticket.of(frame, slot=0, number=self._count, captured_at=0)]
+            self._form.load(frame.pixels, self._slots[slot].pixels)
+        ticket = Ticket.of(frame, slot=slot, number=self._count, captured_at=0)
         self._count += 1
-        for step in self._steps:
-            items = [passed for item in items for passed in step.handle(item)]
+        return _through(self._steps[:-1], [ticket])
+
+    def fuse(self, items: Sequence[Item]) -> bool:
+        """Decide and fuse. False if the frame was rejected."""
         placed = False
-        for item in items:
+        for item in _through(self._steps[-1:], items):
             if isinstance(item, Boundary):
                 self.assembly.disown()
             else:
-                self.assembly.add(item, self._slots[0])
+                self.assembly.add(item, self._slots[item.slot])
                 placed = item.pose is not None
         return placed
 
@@ -93,6 +100,12 @@ class InlineChain:
         if self._has_z not in (None, z is not None):
             raise InputError(f"Give z for every frame or for none; frame {self._count} differs.")
         self._has_z = z is not None
+
+
+def _through(steps: Sequence[Step], items: Sequence[Item]) -> Sequence[Item]:
+    for step in steps:
+        items = [passed for item in items for passed in step.handle(item)]
+    return items
 
 
 def nothing_usable(count: int) -> str:

@@ -74,7 +74,11 @@ def main() -> int:
         return python("-m", "sweepfuse.pipeline", "demo", *arguments, cwd=Path.cwd())
     if command == "run":
         return python("-m", f"sweepfuse.tools.{arguments[0]}", *arguments[1:], cwd=Path.cwd())
-    return python("-m", "pytest", *arguments) if command == "test" else check()
+    return (
+        python("-m", "pytest", "--numprocesses=2", "--dist=loadfile", *arguments)
+        if command == "test"
+        else check()
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The memory that the processes share: mapped files, carved into the same arrays by each."""
 
 import mmap
+import sys
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,13 @@ class Carver:
         self._map = None
         if path:
             with path.open("r+b") as file:
-                self._map = mmap.mmap(file.fileno(), 0)
+                # Mapping every page now spares the first frames a fault for each.
+                ahead = (
+                    {"flags": mmap.MAP_SHARED | mmap.MAP_POPULATE}
+                    if sys.platform == "linux"
+                    else {}
+                )
+                self._map = mmap.mmap(file.fileno(), 0, **ahead)
 
     def __call__(self, shape: tuple[int, ...], dtype: Any) -> Array:
         start, size = self.used, prod(shape) * np.dtype(dtype).itemsize

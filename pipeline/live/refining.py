@@ -8,8 +8,8 @@ from ...stages.fuse.fuser import Fuser
 from .messages import Refinement
 from .node import IDLE, Post
 
-_SHARE = 0.2
-"""The most of its time that fuse spends on repainting. Frames come first."""
+_SHARE, _BUSY_SHARE = 0.4, 0.1
+"""The most of its time that fuse spends on repainting, and that while frames are queueing."""
 
 
 class Refining:
@@ -43,7 +43,9 @@ class Refining:
         if self._repainting is not None:
             began = time.monotonic()
             done = next(self._repainting, True)
-            self._rest += (time.monotonic() - began) / _SHARE
+            self._rest += (time.monotonic() - began) / (
+                _BUSY_SHARE if board.queueing_until > began else _SHARE
+            )
             if done:
                 self._repainting = None
                 board.refinements += 1

@@ -75,9 +75,9 @@ def _compare(
         if y >= 0:
             total = number(0)
             for x in range(width):
-                total = number(total + columns[x])
+                total += columns[x]
                 sums[x] = total
-            sums[width:] = total
+            sums[width:] = sums[width - 1]
             row = wins[y]
             for x in range(width):
                 row[x] = number(after[x] - before[x]) > 0

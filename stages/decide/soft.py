@@ -55,7 +55,7 @@ def digest(energy: Array, second: Array, grey: Array, inside: Array | None) -> D
     if inside is not None:
         fine[~inside] = _ABSENT
         coarse[block_means(inside.view(np.uint8), 2) < 1] = _ABSENT
-    return Digest(fine, coarse, around, block_means(grey, 2), block_means(second, 4))
+    return Digest(fine, coarse, around, grey, second)
 
 
 class SoftChoice:

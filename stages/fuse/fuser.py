@@ -70,7 +70,9 @@ class Fuser:
         canvas, refined = self._canvas, snapshot.refined.copy()
         np.copyto(canvas.depth, refined, where=snapshot.depth == self._depth)
         positions = self._positions(self._records[:frames])
-        return self._repainter.repaint(refined, self._store.slices(), positions)
+        return self._repainter.repaint(
+            refined, snapshot.confidence, self._store.slices(), positions
+        )
 
     def freeze(self) -> Stack:
         """The stack as it stands, safe to work on while more frames are added.

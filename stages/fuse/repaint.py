@@ -13,13 +13,13 @@ from ..stack import Slice, typical_step
 from .interpolate import Interpolator
 from .runs import find_runs
 
-_BAND_PIXELS = 130_000
+_BAND_PIXELS = 50_000
 _CLIFF = 2.0
 """Where depth changes by more slices than this among neighbouring cells, it has an edge."""
 _WIDE = 1.6
 """Slices more steps apart than this have lost one between them, and cannot stand in for it."""
 _UNNOTICED = 0.25
-"""A change of depth, in slices, that is not worth repainting."""
+"""A change of depth, in slices, that is not worth repainting; five times that where all is plain."""
 _AROUND = np.ones((3, 3), np.uint8)
 
 
@@ -32,7 +32,9 @@ class Repainter:
         self._painted: Array | None = None
         self._frames = 0
 
-    def repaint(self, depth: Array, slices: Sequence[Slice], positions: Array) -> Iterator[None]:
+    def repaint(
+        self, depth: Array, confidence: Array, slices: Sequence[Slice], positions: Array
+    ) -> Iterator[None]:
         """Render band by band, pausing after each so that frames need not wait.
 
         `depth` rests on the frames whose `positions` are given. The composite's own pixel stays
@@ -43,7 +45,7 @@ class Repainter:
         place, winners = interpolator.place(depth), interpolator.place(positions)
         low, high = cv2.erode(place, _AROUND), np.asarray(cv2.dilate(place, _AROUND), np.float32)
         high[interpolator.gap(place) > _WIDE * typical_step(positions)] += 2 * _CLIFF
-        stale = self._stale_cells(depth, place, interpolator)
+        stale = self._stale_cells(depth, confidence, place, interpolator)
         height, width = self._index.shape
         cell_rows = max(1, _BAND_PIXELS // (width * side))
         for first in range(0, len(place), cell_rows):
@@ -63,11 +65,15 @@ class Repainter:
             yield
         self._frames = len(positions)
 
-    def _stale_cells(self, depth: Array, place: Array, interpolator: Interpolator) -> Array:
+    def _stale_cells(
+        self, depth: Array, confidence: Array, place: Array, interpolator: Interpolator
+    ) -> Array:
         if self._painted is None:
             self._painted = depth.copy()
             return np.ones(depth.shape, np.uint8)
-        moved = np.abs(place - interpolator.place(self._painted)) > _UNNOTICED
+        moved = np.abs(place - interpolator.place(self._painted)) > _UNNOTICED * (
+            5 - 4 * confidence
+        )
         np.copyto(self._painted, depth, where=moved)
         return cv2.dilate(moved.view(np.uint8), _AROUND)
 

@@ -36,9 +36,9 @@ def _find(labels: Array, top: int, runs: Array) -> int:
             label, start = row[u(x)], x
             # Runs are long, so look ahead by whole vectors first.
             while x + 32 <= width:
-                differs = False
+                differs = labels.dtype.type(0)
                 for i in range(32):
-                    differs |= row[u(x + i)] != label
+                    differs = labels.dtype.type(differs | (row[u(x + i)] ^ label))
                 if differs:
                     break
                 x += 32

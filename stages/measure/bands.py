@@ -17,12 +17,14 @@ _FAINT = 1.6
 
 
 class Bands(NamedTuple):
-    """Planes in the stack's geometry, each of whose pixels covers 2×`scale` of the frame's."""
+    """Planes in the stack's geometry."""
 
     energy: Array
+    """Each of its pixels covers 2×`scale` of the frame's."""
     second: Array
-    """The energy of the second octave alone, in which noise counts for less."""
+    """The energy of the second octave alone, in which noise counts for less; a quarter the size."""
     grey: Array
+    """Half the size."""
 
 
 def band_scale(sharpest: Array, other: Array) -> int:
@@ -51,15 +53,20 @@ def measure_bands(grey: Array, pose: Pose, scale: int, unit: float) -> Bands:
     fine, second = detail_energy(plane, 2, gain), detail_energy(half, 1, gain)
     if edge := rim(pose, half.shape):
         for energy in (fine, second):
-            energy[:] = np.pad(energy[edge:-edge, edge:-edge], edge, "edge")
-    planes = cv2.scaleAdd(second, _SECOND_OCTAVE, fine), second, half * np.float32(gain)
-    if not pose.moved:
-        return Bands(*planes)
-    matrix, size = rescale(pose.matrix, 2 * scale)[:2], half.shape[::-1]
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+            energy[:edge], energy[-edge:] = energy[edge], energy[-edge - 1]
+            energy[:, :edge], energy[:, -edge:] = energy[:, edge, None], energy[:, -edge - 1, None]
     return Bands(
-        *(cv2.warpAffine(p, matrix, size, None, flags, cv2.BORDER_REPLICATE) for p in planes)
+        _placed(cv2.scaleAdd(second, _SECOND_OCTAVE, fine, dst=fine), pose, 2 * scale),
+        _placed(block_means(second, 4), pose, 8 * scale),
+        block_means(_placed(half, pose, 2 * scale), 2) * np.float32(gain),
     )
+
+
+def _placed(plane: Array, pose: Pose, side: int) -> Array:
+    if not pose.moved:
+        return plane
+    matrix, flags = rescale(pose.matrix, side)[:2], cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(plane, matrix, plane.shape[::-1], None, flags, cv2.BORDER_REPLICATE)
 
 
 def _amplitude(plane: Array, side: int, gain: float, percentile: float) -> float:

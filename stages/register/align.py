@@ -13,6 +13,9 @@ from .thumbnail import Thumbnail, warp
 
 _SETTLED = 0.15
 """A step of fewer pixels than this leaves an error that is far smaller still."""
+_REACH = 1.0
+"""In pixels of the finest level: what it converges from in a step or two."""
+_CLEAN = 0.015
 _MOST_STEPS = 8
 _LEAST_MATCH = 0.5
 _SURE_MATCH = 0.8
@@ -50,8 +53,10 @@ def correlation(first: Array, second: Array) -> float:
 
 
 def _descend(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Alignment:
-    doubt, coarsest = 0.0, len(key.levels) - 1
+    doubt, coarsest, near = 0.0, len(key.levels) - 1, False
     for level in range(coarsest, -1, -1):
+        if near and level:
+            continue
         scale, target = key.scale(level), key.levels[level]
         side = 16 if target.size > 20_000 else 8
         for _ in range(_MOST_STEPS):
@@ -59,11 +64,13 @@ def _descend(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Ali
             blocks = block_shifts(target, moved, rescale(matrix, scale), side)
             step = fit_motion(blocks, target.shape, model)
             length, doubt = corner_shift(step.matrix, target.shape), step.doubt * scale
-            # A coarse level only brings the pose within reach of the next; it must not add noise.
+            # A coarse level only brings the pose within reach of the finest; it must not add noise.
+            near = (length + step.doubt) * 2**level < _REACH
             if level and length < max(_SETTLED, 2 * step.doubt):
                 break
             matrix = matrix @ rescale(step.matrix, 1 / scale)
-            if length < (_SETTLED if level else max(0.04, step.doubt)):
+            # Noise flattens the gradient, so that steps fall short and more are needed.
+            if length < (_SETTLED if level or step.doubt < _CLEAN else max(0.04, step.doubt)):
                 break
     match = correlation(key.outline, warp(frame.outline, matrix, key.scale(coarsest)))
     return Alignment(matrix, doubt, match)

@@ -60,7 +60,7 @@ class Registrar:
         self._key = 0
         self._last: _Fix | None = None
         self._last_detail: Array = np.empty(0)
-        self._likeness = 1.0
+        self._likeness, self._trend = 1.0, np.eye(3)
         self._placed = 0
         self._moves = self._flickers = False
 
@@ -74,6 +74,10 @@ class Registrar:
             return Placement(self._begin(thumbnail))
         fix = self._follow(thumbnail, self._last)
         if fix is not None:
+            # Breathing and drift go on steadily, and shake does not.
+            move = fix.matrix @ np.linalg.inv(self._last.matrix)
+            if corner_shift(move, thumbnail.size) < 2 * thumbnail.factor:
+                self._trend = 0.7 * self._trend + 0.3 * move
             self._last = fix
             return self._placement(fix)
         if not thumbnail.faint and self.sees_nothing:
@@ -94,7 +98,7 @@ class Registrar:
 
     def _follow(self, thumbnail: Thumbnail, last: _Fix) -> _Fix | None:
         key = self._keys[self._key]
-        fix = self._fix(thumbnail, key, last.matrix)
+        fix = self._fix(thumbnail, key, self._trend @ last.matrix)
         if fix is None and key is not last:
             fix = self._fix(thumbnail, last, last.matrix)
         if fix is None:

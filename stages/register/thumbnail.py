@@ -1,5 +1,7 @@
 """The small pyramid of a frame on which registration works."""
 
+from functools import cached_property
+
 import cv2
 import numpy as np
 
@@ -30,12 +32,18 @@ class Thumbnail:
         self.blank = darkest == brightest
         self.signed = darkest < 0
         """Zero is not black, so brightness cannot be scaled."""
-        self.mean = float(plain[-1].mean())
-        self.noise = noise_level(plain[0])
         self.outline = plain[-1] - gaussian(plain[-1], 4)
         """The coarsest level without its shading: what survives heavy defocus."""
-        self.faint = bool(self.outline.std() < 2 * self.noise / 2 ** (len(plain) - 1))
+        self._plain = plain[0]
+
+    @cached_property
+    def noise(self) -> float:
+        return noise_level(self._plain)
+
+    @cached_property
+    def faint(self) -> bool:
         """Whether the outline is mostly noise, so that failing to match it proves nothing."""
+        return bool(self.outline.std() < 2 * self.noise / 2 ** (len(self.levels) - 1))
 
     def scale(self, level: int) -> int:
         """How many times smaller than the frame a level is."""
@@ -43,7 +51,8 @@ class Thumbnail:
 
     def resembles(self, other: "Thumbnail") -> bool:
         """Whether brightness and noise are those of the same camera looking at the same field."""
-        brightness = abs(self.mean - other.mean) <= 0.2 * abs(other.mean) + other.noise
+        ours, theirs = float(self._plain.mean()), float(other._plain.mean())
+        brightness = abs(ours - theirs) <= 0.2 * abs(theirs) + other.noise
         return brightness and max(self.noise, other.noise) <= 2 * min(self.noise, other.noise)
 
 

@@ -4,6 +4,7 @@ from sweepfuse.pipeline import Config
 from sweepfuse.pipeline.cli.options import COMMON, LIVE, to_config
 from sweepfuse.pipeline.config_errors import settings_of
 from sweepfuse.pipeline.config_file import presets
+from sweepfuse.tools.settings_manual import MANUAL, manual
 
 
 @pytest.mark.parametrize("name", ["microscope", "motorised", "fluorescence", "macro"])
@@ -44,3 +45,7 @@ def test_flags_override_set_which_overrides_the_config():
 def test_a_wrong_setting_is_named_with_its_likely_fix(changes, message):
     with pytest.raises(ValueError, match=message):
         Config().updated(changes)
+
+
+def test_the_manual_of_settings_is_up_to_date():
+    assert MANUAL.read_text("utf-8") == manual(), "run: python tools/dev.py run settings_manual"

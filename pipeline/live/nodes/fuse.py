@@ -63,7 +63,9 @@ class FuseNode(Node):
                 self.post.tell_supervisor(Saved(request=request, problem=problem))
             case End():
                 self._refining.stop()
-                self._finish_stack(show=letter.exhausted and not self._rolling)
+                output, server = self.post.config.output, self.post.config.server
+                seen = bool(output.record or not server.headless)
+                self._finish_stack(show=letter.exhausted and seen and not self._rolling)
                 self._finisher.then(self._close_raw, lambda: self.post.tell_supervisor(letter))
 
     def work(self) -> float:

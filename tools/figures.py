@@ -1,0 +1,97 @@
+"""Draws the manual's pictures, all of them from `sim`."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import cv2
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+from ..pipeline import fuse
+from ..pipeline.methods import anisotropic, labeled_laplacian
+from ..pipeline.outputs.display import coloured_depth, visible
+from ..stages.decide.soft import SoftChoice, digest
+from ..stages.filters import to_grey
+from ..stages.frames import Array
+from ..stages.measure.bands import measure_bands
+from ..stages.measure.cab import adaptively_blurred
+from ..stages.measure.measures import laplacian8, sml
+from ..stages.pose import IDENTITY
+from . import sheets
+from .papers import STEADY, stack_of
+from .programs import SWEEPFUSE
+from .scenes import microscope, record
+
+PICTURES = Path(__file__).resolve().parents[1] / "docs" / "pictures"
+_STEPS, _SHOWN = 10, 4
+
+
+def methods() -> None:
+    """For each method: one frame, what is measured in it, the decision, and the result."""
+    frames = record(microscope("leaf", width=220, height=200, steps=_STEPS, blur=4, seed=3)).frames
+    stack, grey = stack_of(frames), to_grey(frames[_SHOWN]).astype(np.float32)
+
+    def heights(depth: Array) -> Array:
+        return coloured_depth(depth, (0, _STEPS - 1))
+
+    measured, sources, _ = labeled_laplacian.sparse_depth(stack, STEADY)
+    (initial,) = anisotropic.measure(stack, STEADY)
+    steps = {
+        "auto": {"its weight": _weight(frames)},
+        "cli-s": {"its response": visible(laplacian8(grey))},
+        "anisotropic": {
+            "trusted depth": heights(initial.depth) * (initial.confidence > 0)[..., None]
+        },
+        "labeled-laplacian": {"source points": heights(measured) * sources[..., None]},
+        "cab": {"change by blurring": visible(np.abs(grey - adaptively_blurred(grey, 2)))},
+        "pyramid": {"its SML": visible(sml(grey))},
+    }
+    for method, middle in steps.items():
+        result = fuse(frames, STEADY, method=method)
+        tiles = {
+            "one frame": frames[_SHOWN],
+            **middle,
+            "depth": heights(result.depth),
+            method: result.image,
+        }
+        if method == "pyramid":
+            tiles["pixel"] = fuse(frames, STEADY, method="pixel").image
+        sheets.save([sheets.row(tiles)], PICTURES / f"{method}.jpg")
+
+
+def _weight(frames: list[Array]) -> Array:
+    digests = [digest(*measure_bands(to_grey(frame), IDENTITY, 1, 255), None) for frame in frames]
+    choice = SoftChoice(digests, len(frames))
+    for frame in digests:
+        choice.survey(frame, choice.claim(frame))
+    for frame in digests:
+        choice.rank(choice.scores(frame))
+    return visible(cv2.resize(choice.weights(digests[_SHOWN])[0], frames[0].shape[1::-1]), (0, 1))
+
+
+def page() -> None:
+    """The page, split between the camera and the fused picture, once the sweep is over."""
+    size = "--set", "sim.width=1440", "--set", "sim.height=766", "--set", "sim.seed=4"
+    command = [*SWEEPFUSE, "live", "sim", "--headless", "--port", "0", "--pixel-size", "0.5", *size]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run,
+        sync_playwright() as driver,
+    ):
+        try:
+            assert run.stdout is not None
+            tab = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+            tab.set_viewport_size({"width": 1440, "height": 900})
+            tab.goto(run.stdout.readline().split()[-1])
+            tab.wait_for_timeout(12_000)
+            tab.keyboard.press("3")
+            tab.locator("#knob input").fill("0.86")
+            tab.wait_for_timeout(3000)
+            tab.screenshot(path=PICTURES / "page.jpg", quality=85)
+        finally:
+            run.terminate()
+
+
+if __name__ == "__main__":
+    methods()
+    page()
