@@ -59,7 +59,7 @@ class ServerSettings(Settings):
 class Config(Settings):
     """Settings, in groups. docs/configuration.md lists them all."""
 
-    version: Literal[1] = 1
+    version: int = Field(default=1, ge=1, le=1)
     """The version of this format."""
     method: MethodName = "auto"
     """How a finished stack is fused."""

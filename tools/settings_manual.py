@@ -52,9 +52,8 @@ def manual() -> str:
         for key, field in settings:
             default = field.get_default(call_default_factory=True)
             shown = "unset" if default is None else f"`{json.dumps(default)}`"
-            lines.append(
-                f"| `{key}` | {shown} | {_values(field)} | {field.description}{flags.get(key, '')} |"
-            )
+            meaning = f"{field.description}{flags.get(key, '')}"
+            lines.append(f"| `{key}` | {shown} | {_values(field)} | {meaning} |")
     return "\n".join(lines) + "\n"
 
 

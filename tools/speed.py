@@ -1,4 +1,4 @@
-"""The speed benchmark. Each row is measured beside its baseline in the same run; keep the machine quiet."""
+"""The speed benchmark: each row beside its baseline in the same run. Keep the machine quiet."""
 
 import subprocess
 import tempfile

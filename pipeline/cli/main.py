@@ -1,6 +1,8 @@
 """The commands. Every flag is a shortcut for a setting."""
 
+import io
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,8 @@ def main() -> None:
     """Streaming focus stacking: sweep the focus, and see the whole specimen sharp."""
     # Our matrices are tiny, and spinning BLAS threads would only compete with the stages.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
 
 

@@ -34,7 +34,7 @@ class VideoFile(Source):
             # Otherwise a frame that is cut short is patched up from its neighbours without a word.
             stream.codec_context.options = {"err_detect": "explode"}
             for picture in _pictures(container, stream):
-                if picture is None:
+                if picture is None or picture.is_corrupt:
                     damaged = True
                 else:
                     yield Frame(to_pixels(picture), f"Frame {number} of {self._path}")

@@ -35,7 +35,7 @@ class Fuser:
         return len(self._records)
 
     def paint(self, slot: Slot, pose: Pose, ordinal: int) -> None:
-        """Copy the pixels that a frame wins, and note in the sharpest-index map that they are its."""
+        """Copy the pixels that a frame wins, and enter it there in the sharpest-index map."""
         runs = find_runs(slot.wins, self._runs)
         bicubic(slot.pixels, pose, runs, self._canvas.composite)
         copy_runs(self._canvas.composite, runs, self._canvas.preview)

@@ -19,7 +19,7 @@ _CLIFF = 2.0
 _WIDE = 1.6
 """Slices more steps apart than this have lost one between them, and cannot stand in for it."""
 _UNNOTICED = 0.25
-"""A change of depth, in slices, that is not worth repainting; five times that where all is plain."""
+"""A change of depth, in slices, not worth repainting; five times that where all is plain."""
 _AROUND = np.ones((3, 3), np.uint8)
 
 

@@ -24,13 +24,14 @@ def relative_gain(key: Thumbnail, frame: Thumbnail, matrix: Array) -> tuple[Arra
     the blocks' ratios are regressed on their change of contrast, and the gain is what is left where
     the contrast has not changed. A block counts for less the more its two views differ.
     """
-    side = max(2, shrink_factor(key.colour.shape[1:], _BLOCKS))
+    side = max(2, shrink_factor(key.colour.shape[1:3], _BLOCKS))
     gain, doubt = np.zeros(len(key.colour)), 0.0
     for channel, plane in enumerate(key.colour):
+        # Mean squares are moved along with the means, so that resampling takes no contrast away.
         moved = warp(frame.colour[channel], matrix, 2 * key.factor)
         # What lies outside becomes so negative that its blocks are passed over.
         cv2.patchNaNs(moved, -1e18)
-        readings = np.empty((3, plane.size // side**2 + 1))
+        readings = np.empty((3, plane.size // 2 // side**2 + 1))
         count = _readings(plane, moved, side, readings)
         if count >= 8:
             design, ratios = readings[:2, :count].copy(), readings[2, :count]
@@ -51,14 +52,9 @@ def _readings(key: Array, moved: Array, side: int, readings: Array) -> int:
             a = b = aa = bb = unlike = 0.0
             for y in range(top, top + side):
                 for x in range(left, left + side):
-                    p, q = np.float64(key[u(y), u(x)]), np.float64(moved[u(y), u(x)])
-                    a, b, aa, bb, unlike = (
-                        a + p,
-                        b + q,
-                        aa + p * p,
-                        bb + q * q,
-                        unlike + (p - q) ** 2,
-                    )
+                    ours, theirs = key[u(y), u(x)], moved[u(y), u(x)]
+                    a, b, aa, bb = a + ours[0], b + theirs[0], aa + ours[1], bb + theirs[1]
+                    unlike += np.float64(ours[0] - theirs[0]) ** 2
             # Blocks that are clipped in both frames do not differ at all, and tell nothing.
             if a > 0 and b > 0 and unlike > 0:
                 trust = 1 / math.sqrt(max(unlike * area - (a - b) ** 2, 0) / (a * b) + _FLOOR**2)

@@ -25,8 +25,9 @@ class Thumbnail:
         while min(plain[-1].shape) >= 2 * _COARSEST_SIDE:
             plain.append(shrink(plain[-1], 2))
         self.levels = [cv2.GaussianBlur(level, (3, 3), 0) for level in plain]
-        self.colour = np.moveaxis(block_means(small, 2), 2, 0).copy()
-        """A plane for each channel, at half the size of the finest level."""
+        moments = np.stack([block_means(small, 2), block_means(small * small, 2)], axis=3)
+        self.colour = np.moveaxis(moments, 2, 0).copy()
+        """For each channel the mean and the mean square, at half the size of the finest level."""
 
         darkest, brightest, _, _ = cv2.minMaxLoc(plain[0])
         self.blank = darkest == brightest
@@ -67,5 +68,5 @@ def warp(picture: Array, matrix: Array, factor: int, *, repeat_edge: bool = Fals
         picture.shape[1::-1],
         flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
         borderMode=cv2.BORDER_REPLICATE if repeat_edge else cv2.BORDER_CONSTANT,
-        borderValue=(np.nan,),
+        borderValue=(np.nan, np.nan),
     )

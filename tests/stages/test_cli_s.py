@@ -96,7 +96,7 @@ def test_a_frame_never_wins_where_it_does_not_reach():
     decision.decide(np.zeros((20, 30), np.uint16), IDENTITY, wins)
     decision.decide(np.full((20, 30), 99, np.uint16), Pose((1, 0, 5, 0, 1, -3)), wins)
     expected = np.zeros_like(wins)
-    expected[3:, :25] = 1
+    expected[4:, :24] = 1  # nor with its outermost pixel
     assert np.array_equal(wins, expected)
 
 
