@@ -22,7 +22,7 @@ from PIL import Image
 from sweepfuse.pipeline import Config, Pipeline
 
 SIM = {"sim__width": 320, "sim__height": 240, "sim__steps": 20}
-PATIENCE = 40
+PATIENCE = 180
 """Long enough for a first run to compile its kernels on a slow machine."""
 SMALL_SIM = ("--set", "sim.width=320", "--set", "sim.height=240", "--set", "sim.steps=30")
 

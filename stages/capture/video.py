@@ -32,7 +32,9 @@ class VideoFile(Source):
         with self._open() as container:
             stream = container.streams.video[0]
             # Otherwise a frame that is cut short is patched up from its neighbours without a word.
+            # Decoding its slices in threads would swallow the error too.
             stream.codec_context.options = {"err_detect": "explode"}
+            stream.codec_context.thread_count = 1
             for picture in _pictures(container, stream):
                 if picture is None or picture.is_corrupt:
                     damaged = True

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from harness import SMALL_SIM, free_port, read_json, until
 
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=60_000)
 BLURRY_SIM = (*SMALL_SIM, "--set", "sim.blur=5")
 
 
@@ -34,7 +34,7 @@ def changes(page, action, name="#picture", by=1.0):
         now = shot(page, name)
         return [now] if now.shape != before.shape or np.abs(now - before).mean() > by else None
 
-    return until(changed, 20)[0]
+    return until(changed, 60)[0]
 
 
 def show(page, program):

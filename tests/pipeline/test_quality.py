@@ -48,8 +48,11 @@ def test_registration_leaves_a_steady_scene_alone(scene):
 def test_breathing_jitter_and_flicker_are_followed(scene):
     sweep, result = fused(scene, shaken=True)
     assert corner_error(result, sweep.poses) < 0.5
-    for found, true in zip(poses(result), sweep.poses, strict=True):
-        assert found.mean_gain == pytest.approx(true.mean_gain, rel=0.015)
+    # The lamp scales light, which in sRGB is no exact factor. So the truth is the same sweep with
+    # no flicker, and not the lamp's own figure.
+    calm = record(microscope(scene, **SHAKE | {"flicker": 0}))
+    for found, frame, wanted in zip(poses(result), sweep.frames, calm.frames, strict=True):
+        assert found.mean_gain * frame.mean() == pytest.approx(wanted.mean(), rel=0.015)
 
 
 def test_hundreds_of_frames_through_heavy_defocus_do_not_drift():
