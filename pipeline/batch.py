@@ -67,26 +67,20 @@ def _stacks_in(folder: Path, out: Path) -> Iterator[Path]:
     elif len(pictures) > 1:
         yield folder
     for item in contents:
-        if (
-            item.is_dir()
-            and item != out
-            and not (item.is_symlink() and folder.resolve().is_relative_to(item.resolve()))
-        ):
+        leads_back = item.is_symlink() and folder.resolve().is_relative_to(item.resolve())
+        lone_broken_tiff = pictures == [item] and _is_tiff_stack(item) is None
+        if item.is_dir() and item != out and not leads_back:
             yield from _stacks_in(item, out)
-        elif item.suffix.lower() in _VIDEOS or (
-            pictures == [item]
-            and item.suffix.lower() in tiff.SUFFIXES
-            and _is_tiff_stack(item) is None
-        ):
+        elif item.suffix.lower() in _VIDEOS or lone_broken_tiff:
             yield item
 
 
 def _is_tiff_stack(path: Path) -> bool | None:
-    """None if it cannot be read."""
+    """None for a TIFF file that cannot be read."""
+    if path.suffix.lower() not in tiff.SUFFIXES:
+        return False
     with suppress(InputError):
-        return (
-            path.suffix.lower() in tiff.SUFFIXES and tiff.TiffStack(path, one_frame=True).count != 1
-        )
+        return tiff.TiffStack(path, one_frame=True).count != 1
     return None
 
 

@@ -33,16 +33,13 @@ class Step(ABC):
         """What to pass on in place of `item`."""
         if isinstance(item, Boundary):
             held = self.flush()
-            self.begin(self._origin if item.reason == "false start" else None)
+            if item.reason != "false start":
+                self._origin = None
+            self._begin()
             return [*held, item]
         if self._origin is None:
             self._origin = item.number
         return self._process(item)
-
-    def begin(self, origin: int | None = None) -> None:
-        """Start a stack, whose first frame has the number `origin` if that is known yet."""
-        self._origin = origin
-        self._begin()
 
     def flush(self) -> list[Item]:
         """Whatever is being held back."""
@@ -66,10 +63,8 @@ class Register(Step):
     """Also ends a stack where the count or z says so, and where the specimen moves or changes."""
 
     def _begin(self) -> None:
-        self._registrar, self._reversals = (
-            Registrar(self.config.registration),
-            Reversals(exact=True),
-        )
+        self._registrar = Registrar(self.config.registration)
+        self._reversals = Reversals(exact=True)
         self._held: list[Ticket] = []
         self._rival = Registrar(self.config.registration)
 
@@ -134,10 +129,8 @@ class Decide(Step):
     """
 
     def _begin(self) -> None:
-        self._decider, self._reversals = (
-            Decider(self.config.decide, self.form),
-            Reversals(exact=False),
-        )
+        self._decider = Decider(self.config.decide, self.form)
+        self._reversals = Reversals(exact=False)
         self._base: Ticket | None = None
 
     def handle(self, item: Item) -> list[Item]:
@@ -150,10 +143,8 @@ class Decide(Step):
             return [ticket]
         pose, estimate = ticket.pose, ticket.estimate
         if self._base and self._base.pose:
-            pose, estimate = (
-                pose.relative_to(self._base.pose),
-                estimate.relative_to(self._base.estimate),
-            )
+            pose = pose.relative_to(self._base.pose)
+            estimate = estimate.relative_to(self._base.estimate)
         slot = self.slots[ticket.slot]
         focus = self._decider.locate(slot, pose, self._number(ticket), ticket.z)
         watching = self._in_sweeps and ticket.z is None and not self.config.sweep_frames

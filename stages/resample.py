@@ -89,10 +89,8 @@ def _cover(affine: Array, height: int, width: int, margin: int, runs: Array) -> 
         for axis in range(2):
             slope = affine[3 * axis]
             origin = affine[3 * axis + 1] * y + affine[3 * axis + 2]
-            low, high = (
-                margin - 0.499 - origin,
-                (height if axis else width) - margin - 0.501 - origin,
-            )
+            low = margin - 0.499 - origin
+            high = (height if axis else width) - margin - 0.501 - origin
             if abs(slope) > 1e-12:
                 first = max(first, min(low / slope, high / slope))
                 last = min(last, max(low / slope, high / slope))

@@ -80,17 +80,8 @@ def live(source: object, *flags: object) -> Iterator[Live]:
     """On leaving, waits for the run to end and fills in its report."""
     with tempfile.TemporaryDirectory() as scratch:
         report = Path(scratch, "report.json")
-        command = [
-            *SWEEPFUSE,
-            "live",
-            source,
-            "--headless",
-            "--port",
-            0,
-            "--report",
-            report,
-            *flags,
-        ]
+        usual = "--headless", "--port", 0, "--report", report
+        command = [*SWEEPFUSE, "live", source, *usual, *flags]
         with subprocess.Popen(
             [*map(str, command)],
             stdout=subprocess.PIPE,

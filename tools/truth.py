@@ -88,9 +88,8 @@ def _onto(picture: Array, truth: Array) -> Array | None:
         ):
             rows = 3 if motion == cv2.MOTION_HOMOGRAPHY else 2
             found, wanted = (gaussian(plane, sigma) for plane in planes)
-            matrix[:rows] = cv2.findTransformECC(found, wanted, matrix[:rows].copy(), motion, stop)[
-                1
-            ]
+            start = matrix[:rows].copy()
+            _, matrix[:rows] = cv2.findTransformECC(found, wanted, start, motion, stop)
     except cv2.error:
         return None
     return matrix

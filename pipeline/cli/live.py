@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 import webbrowser
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from ..config import Config
@@ -15,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 def run_live(source: str, config: Config) -> None:
-    asked_to_stop = stop_on_signal()
+    stop = stop_on_signal()
     from ..live.launch import prestart, stop_fork_server
 
     prestart()
@@ -29,32 +30,30 @@ def run_live(source: str, config: Config) -> None:
         stack.callback(stop_fork_server)
         run = stack.enter_context(supervised(source, config))
         # A source that cannot be opened fails at once, and then no page should pop up.
-        patience = time.monotonic() + 4
-        while not (
-            run.memory
-            or run.ended.is_set()
-            or asked_to_stop.wait(0.02)
-            or time.monotonic() > patience
-        ):
-            pass
-        if served and not (run.ended.is_set() or asked_to_stop.is_set()):
+        deadline = time.monotonic() + 4
+        _wait(stop, lambda: run.memory or run.ended.is_set() or time.monotonic() > deadline)
+        if served and not (run.ended.is_set() or stop.is_set()):
             from ..server.serving import serving
 
-            link = stack.enter_context(serving(run, on_quit=asked_to_stop.set))
+            link = stack.enter_context(serving(run, on_quit=stop.set))
             print(f"Preview: {link}", flush=True)
             if not headless:
                 _open_browser(link)
-        while not (run.ended.is_set() or asked_to_stop.wait(0.05)):
-            pass
-        if not (headless or run.error or asked_to_stop.is_set()):
+        _wait(stop, run.ended.is_set)
+        if not (headless or run.error or stop.is_set()):
             log.info("The source has ended. The page stays up until Ctrl-C.")
-            while not asked_to_stop.wait(0.1):
-                pass
+            _wait(stop, lambda: False)
     report = run.report()
     if report.frames_captured:
         log.info("%s", report.summary())
     if run.error:
         raise run.error
+
+
+def _wait(stop: threading.Event, until: Callable[[], object]) -> None:
+    """In short naps, since on Windows a long one would keep Ctrl-C from being heard."""
+    while not (until() or stop.wait(0.02)):
+        pass
 
 
 def _open_browser(link: str) -> None:

@@ -50,13 +50,8 @@ class Checkpointer:
         board, now = self._board, time.monotonic()
         self._due = self._due or now + min(self._config.output.checkpoint, 2)
         idle = not (self._writing and self._writing.is_alive())
-        if (
-            self._checkpoint
-            and idle
-            and now > self._due
-            and board.stack_fused
-            and board.fused != self._fused
-        ):
+        changed = board.stack_fused and board.fused != self._fused
+        if self._checkpoint and idle and changed and now > self._due:
             self._due, self._fused = now + self._config.output.checkpoint, board.fused
             self._writing = threading.Thread(target=self._write, args=(memory, optical))
             self._writing.start()

@@ -87,19 +87,18 @@ class Supervisor:
             return State.FINISHING
         if self._chain.running and not self._chain.failure:
             return State.RUNNING
-        return (
-            State.RESTARTING
-            if self.memory and (self._restarts or self._chain.failure)
-            else State.STARTING
-        )
+        if self.memory and (self._restarts or self._chain.failure):
+            return State.RESTARTING
+        return State.STARTING
 
     @property
     def folder(self) -> Path:
         """Where saves and recordings that are asked for go."""
         return self.config.output.folder or DEFAULT_FOLDER
 
-    def has(self, process: str) -> bool:
-        return process in self._chain.crew.processes
+    @property
+    def can_record(self) -> bool:
+        return "record" in self._chain.crew.processes and not self.ended.is_set()
 
     def send(self, letter: Letter) -> None:
         """Put something into the stream, or give capture an order."""
@@ -156,7 +155,7 @@ class Supervisor:
     def _request(self, folder: Path, *, handover: bool) -> Future[Path]:
         request, answer = self._requests.open(folder, handover=handover)
         self._chain.send("fuse", request)
-        if self._closing or not self.has("fuse"):
+        if self._closing or "fuse" not in self._chain.crew.processes:
             self._requests.refuse_all(str(self.error or self.trouble or "The run has ended."))
         return answer
 
@@ -208,28 +207,18 @@ class Supervisor:
             self._on_saved(Saved(request=None, path=save_numbered(result, source.optical, folder)))
 
     def _restart_or_conclude(self) -> None:
-        failure, now = self._chain.failure, time.monotonic()
-        recent = sum(at > now - _RESTART_WINDOW for at in self._restarts)
-        # Bad input from a source that once worked means that it is not back yet.
-        hopeful = failure and (not failure.bad_input or (self._restarts and not self._chain.source))
-        if (
-            failure
-            and hopeful
-            and self.source
-            and self.source.reopens
-            and recent < self.config.capture.restarts
-            and not self._stopping.is_set()
-        ):
+        failure, board, stopping = self._chain.failure, self.board, self._stopping.is_set()
+        recent = sum(at > time.monotonic() - _RESTART_WINDOW for at in self._restarts)
+        may_restart = self.source and self.source.reopens and recent < self.config.capture.restarts
+        # Bad input from a source that once worked only means that it is not back yet.
+        away = self._restarts and not self._chain.source
+        if failure and may_restart and not stopping and (away or not failure.bad_input):
             self._restart(failure.text, delay=2**recent - 1)
             return
-        if failure and not (self._stopping.is_set() and self._restarts and not self._chain.source):
+        if failure and not (stopping and away):
             self._fail(failure)
-        if (
-            self.board.captured
-            and not self.board.fused
-            and self.board.rejected + self.board.unreadable
-        ):
-            self.error = self.error or InputError(nothing_usable(self.board.captured))
+        if not board.fused and board.rejected + board.unreadable:
+            self.error = self.error or InputError(nothing_usable(board.captured))
         self.ended.set()
 
     def _restart(self, reason: str, delay: float) -> None:

@@ -34,17 +34,10 @@ class Vigil:
             if frame is None:
                 return
             sample = frame.pixels[::7, ::7].copy() if source.may_freeze else None
-            # No sensor gives the same noise twice, unless it is all black or all white.
-            if (
-                sample is not None
-                and last is not None
-                and np.ptp(sample)
-                and np.array_equal(sample, last)
-            ):
-                if left < 0:
-                    raise self._frozen()
-            else:
+            if not _repeats(sample, last):
                 left, self._board.silent = self._timeout, False
+            elif left < 0:
+                raise self._frozen()
             last = sample
             yield frame
 
@@ -65,3 +58,10 @@ class Vigil:
             f"The camera has sent no new picture for {self._timeout:g} s. "
             "For longer exposures, raise capture.timeout."
         )
+
+
+def _repeats(sample: Array | None, last: Array | None) -> bool:
+    """No sensor gives the same noise twice, unless it is all black or all white."""
+    if sample is None or last is None:
+        return False
+    return bool(np.ptp(sample)) and np.array_equal(sample, last)

@@ -100,15 +100,12 @@ class _Frames:
             known = self._kept.get(record.number)
             return _Visit(record, known or self._digest(record, pixels), pixels)
 
-        # Slices are read here, in order: a video can only be read forwards.
-        items = (
-            (
-                item.record,
-                item.read() if with_pixels or item.record.number not in self._kept else None,
-            )
-            for item in slices or self._slices
-        )
-        for visit in ahead(complete, items, self.cost):
+        def read(item: Slice) -> tuple[Record, Array | None]:
+            needed = with_pixels or item.record.number not in self._kept
+            return item.record, item.read() if needed else None
+
+        # Slices are read in this thread, in order: a video can only be read forwards.
+        for visit in ahead(complete, map(read, slices or self._slices), self.cost):
             if visit.record.number not in self._kept and self._room > 0:
                 self._kept[visit.record.number] = visit.digest
                 self._room -= sum(plane.nbytes for plane in visit.digest)

@@ -15,9 +15,8 @@ def fuse(stack: Stack, config: Config) -> Fusion:
     from ...stages.refine.labeled_laplacian import labeled_propagation  # loads SciPy
 
     measured, sources, guide = sparse_depth(stack, config)
-    depth = labeled_propagation(measured, sources, guide) * np.float32(
-        typical_step(stack.positions)
-    )
+    step = np.float32(typical_step(stack.positions))
+    depth = labeled_propagation(measured, sources, guide) * step
     return Fusion(render_depth(stack, depth, config), depth, sources.astype(np.float32))
 
 

@@ -30,10 +30,8 @@ def _one_channel(stack: Stack, channel: int, config: Config) -> Stack:
     """Measure, decide and fuse run again on the channel, with the poses and positions as found."""
     form = replace(stack.form, channels=1)
     slot, measurer = Slot.create(form), Measurer(config.live_measure, form)
-    decider, fuser = (
-        Decider(config.decide, form),
-        Fuser(FuseSettings(memory=1), form, Canvas.create(form)),
-    )
+    decider = Decider(config.decide, form)
+    fuser = Fuser(FuseSettings(memory=1), form, Canvas.create(form))
     slices = []
     for item in stack.slices:
         pose = item.record.pose

@@ -53,10 +53,8 @@ def run_method(stack: Stack, config: Config) -> Fusion:
         log.warning(
             "%s needs the whole stack, but only %d of its %d frames fitted in memory. "
             "Raise fuse.memory to use them all.",
-            *(
-                "Deciding for each channel" if each else config.method,
-                len(stack.slices),
-                len(stack.records),
-            ),
+            "Deciding for each channel" if each else config.method,
+            len(stack.slices),
+            len(stack.records),
         )
     return fuse_each(method.fuse, stack, config) if each else method.fuse(stack, config)

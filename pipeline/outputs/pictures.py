@@ -34,22 +34,26 @@ def write_picture(
     path: Path, pixels: Array, calibration: Calibration, optical: Optical | None = None
 ) -> None:
     """TIFF keeps every type and the calibration. Other formats get scaled pixels if they must."""
+    optical = optical or Optical()
     with draft_of(path) as draft:
         if path.suffix.lower() in TIFF:
             _write_tiff(draft, pixels, calibration, optical)
         else:
-            draft.write_bytes(_encode(path, pixels, (optical or Optical()).profile))
+            draft.write_bytes(_encode(path, pixels, optical.profile))
 
 
-def _write_tiff(
-    path: Path, pixels: Array, calibration: Calibration, optical: Optical | None = None
-) -> None:
+def tiff_layout(pixels: Array, optical: Optical) -> tuple[Array, str]:
+    """The pixels as TIFF stores them, and the names of their axes."""
+    if pixels.ndim == 2:
+        return pixels, "YX"
+    if pixels.shape[2] == 3 and optical.rgb:
+        return pixels, "YXS"
+    return np.moveaxis(pixels, 2, 0), "CYX"
+
+
+def _write_tiff(path: Path, pixels: Array, calibration: Calibration, optical: Optical) -> None:
     """In ImageJ's own dialect where that can hold the pixels, otherwise as OME-TIFF."""
-    optical = optical or Optical()
-    axes = "YX"
-    if pixels.ndim == 3:
-        axes = "YXS" if pixels.shape[2] == 3 and optical.rgb else "CYX"
-        pixels = pixels if axes == "YXS" else np.moveaxis(pixels, 2, 0)
+    pixels, axes = tiff_layout(pixels, optical)
     size, step = calibration.pixel_size_um, calibration.z_step_um
     options: dict[str, Any] = {"photometric": "rgb" if axes == "YXS" else "minisblack"}
     metadata: dict[str, Any] = {"axes": axes}

@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from threading import BoundedSemaphore
 
-import numpy as np
 import tifffile
 
 from ...stages.capture.source import Optical
 from ...stages.errors import RunError
 from ...stages.frames import Array
 from .atomic import draft_of
+from .pictures import tiff_layout
 from .saved_stack import next_numbered
 
 log = logging.getLogger(__name__)
@@ -39,9 +39,7 @@ class RawKeeper:
         self._thread.shutdown()
 
     def _write(self, number: int, pixels: Array, z: float | None, optical: Optical) -> None:
-        axes = (
-            "YX" if pixels.ndim == 2 else "YXS" if pixels.shape[2] == 3 and optical.rgb else "CYX"
-        )
+        pixels, axes = tiff_layout(pixels, optical)
         per_cm = 1e4 / optical.pixel_size if optical.pixel_size else None
         try:
             if self._failed:
@@ -51,7 +49,7 @@ class RawKeeper:
             with draft_of(self._folder / f"{number:06d}.tif", durable=False) as draft:
                 tifffile.imwrite(
                     draft,
-                    np.moveaxis(pixels, 2, 0) if axes == "CYX" else pixels,
+                    pixels,
                     photometric="rgb" if axes == "YXS" else "minisblack",
                     metadata={"axes": axes, "raw_version": _VERSION, "z_um": z},
                     resolution=(per_cm, per_cm) if per_cm else None,

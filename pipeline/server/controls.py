@@ -76,7 +76,7 @@ class Controls:
 
     async def record(self, request: web.Request) -> web.Response:
         run, on = self._run, (await read(request, Switch)).on
-        if not run.has("record") or run.ended.is_set():
+        if not run.can_record:
             raise RunError("Recording is not possible any more in this run.")
         path = run.config.output.record
         if on and not path:

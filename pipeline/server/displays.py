@@ -1,13 +1,13 @@
 """The routes that only look."""
 
 import asyncio
-import re
 import time
 from pathlib import Path
 from urllib.parse import quote
 
 from aiohttp import web
 
+from ...stages.capture.source import without_password
 from ...stages.errors import RunError
 from ..live.supervisor import Supervisor
 from . import shelf
@@ -26,9 +26,8 @@ class Displays:
         self._run, self._guard, self._viewer = run, guard, Viewer(run)
 
     async def page(self, request: web.Request) -> web.Response:
-        file = {path.name: path for path in _PAGE.iterdir()}.get(
-            request.match_info.get("name", "index.html")
-        )
+        files = {path.name: path for path in _PAGE.iterdir()}
+        file = files.get(request.match_info.get("name", "index.html"))
         if file is None:
             raise web.HTTPNotFound
         return web.Response(
@@ -40,12 +39,10 @@ class Displays:
         now = {
             "state": run.state,
             "problem": str(run.error or run.trouble),
-            "source": re.sub(r"(?<=://)[^/]*@", "", run.name),
+            "source": without_password(run.name),
             "mode": run.config.mode,
             "paused": run.paused,
-            "recording": bool(run.config.output.record)
-            and run.has("record")
-            and not run.ended.is_set(),
+            "recording": bool(run.config.output.record) and run.can_record,
             "silent": board.silent,
             "strained": board.strained_until > time.monotonic(),
             "commands": run.source.commands if run.source else [],

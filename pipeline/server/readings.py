@@ -17,6 +17,7 @@ from ..outputs.display import coloured_depth, depth_range, display_range
 from .forms import Line
 
 _SURFACE_CELLS = 40_000
+_AMBER_BGR = (40, 170, 255)
 _PALETTE = [
     "#" + colour.tobytes().hex() for colour in coloured_depth(np.arange(9.0)[None], (0, 8))[0]
 ]
@@ -57,9 +58,8 @@ class Readings:
     def missing_overlay(self) -> bytes:
         """A PNG that is amber where nothing has been in focus yet, and clear elsewhere."""
         alpha = gaussian(~self.covered(), 0.7) * 130
-        return cv2.imencode(
-            ".png", np.dstack([np.full((*alpha.shape, 3), (40, 170, 255)), alpha]).astype(np.uint8)
-        )[1].tobytes()
+        overlay = np.dstack([np.full((*alpha.shape, 3), _AMBER_BGR), alpha]).astype(np.uint8)
+        return cv2.imencode(".png", overlay)[1].tobytes()
 
     def profile(self, line: Line) -> dict[str, Any]:
         side, canvas = cell_side(self._memory.form), self._memory.canvas

@@ -14,13 +14,13 @@ from ..outputs.display import visible
 from .views import jpeg
 
 _LISTED = 200
+_RECORDINGS = (".mp4", ".mkv")
 
 
 def contents(root: Path) -> dict[str, Any]:
     """The newest first."""
-    items = natural_order(p for p in root.glob("*") if not p.name.startswith((".", "checkpoint-")))[
-        ::-1
-    ]
+    shown = (item for item in root.glob("*") if not item.name.startswith((".", "checkpoint-")))
+    items = natural_order(shown)[::-1]
     stacks = [item for item in items if (item / "stack.json").is_file() and not item.is_symlink()]
     return {
         "folder": str(root.resolve()),
@@ -32,7 +32,7 @@ def contents(root: Path) -> dict[str, Any]:
             }
             for stack in stacks[:_LISTED]
         ],
-        "recordings": [item.name for item in items if item.suffix in (".mp4", ".mkv")][:_LISTED],
+        "recordings": [item.name for item in items if item.suffix in _RECORDINGS][:_LISTED],
     }
 
 
@@ -41,9 +41,8 @@ def locate(root: Path, name: str) -> Path:
     try:
         root, path = root.resolve(), (root / name).resolve()
         in_stack = path.parent.parent == root and (path.parent / "stack.json").is_file()
-        if path.is_file() and (
-            in_stack or (path.parent == root and path.suffix in (".mp4", ".mkv"))
-        ):
+        recording = path.parent == root and path.suffix in _RECORDINGS
+        if path.is_file() and (in_stack or recording):
             return path
     except (OSError, ValueError, RuntimeError):
         pass

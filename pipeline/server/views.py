@@ -27,10 +27,8 @@ def render(memory: Memory, look: Look) -> Array:
         cells = np.array(
             [[factor, 0, x + (factor - side) / 2], [0, factor, y + (factor - side) / 2]]
         )
-        shape, flags = (
-            (-(-size[1] // factor), -(-size[0] // factor)),
-            cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
-        )
+        shape = -(-size[1] // factor), -(-size[0] // factor)
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         depth = cv2.warpAffine(canvas.depth, cells / side, shape, None, flags, cv2.BORDER_REPLICATE)
         return coloured_depth(depth, depth_range(canvas.depth))
     whole = {"fused": canvas.preview, "unrefined": canvas.composite}.get(look.view, memory.camera)

@@ -1,6 +1,7 @@
 """USB and built-in cameras, through OpenCV."""
 
 import logging
+import sys
 from collections.abc import Iterator
 
 import cv2
@@ -35,13 +36,15 @@ class Camera(CameraSource):
         self._capture.set(cv2.CAP_PROP_BUFFERSIZE, 1)
         if code == "Y16 ":
             self._capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
-        if settings.exposure:
+        # Other systems count the exposure in other units, so there it is reported as not granted.
+        exposure = settings.exposure if sys.platform == "linux" else None
+        if exposure:
             self._capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, _MANUAL_EXPOSURE)
         wishes = {
             "width": (cv2.CAP_PROP_FRAME_WIDTH, settings.width, 1),
             "height": (cv2.CAP_PROP_FRAME_HEIGHT, settings.height, 1),
             "rate": (cv2.CAP_PROP_FPS, settings.rate, 1),
-            "exposure": (cv2.CAP_PROP_EXPOSURE, settings.exposure, 10),  # in tenths of a ms
+            "exposure": (cv2.CAP_PROP_EXPOSURE, exposure, 10),  # in tenths of a ms
         }
         for key, wish, scale in wishes.values():
             if wish:

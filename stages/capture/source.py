@@ -1,5 +1,6 @@
 """What every source of frames offers."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -74,3 +75,8 @@ class Source(ABC):
 class CameraSource(Source, ABC):
     live = resizes = reopens = True
     silence = Silence.FATAL
+
+
+def without_password(name: str) -> str:
+    """A source's name, fit to be shown."""
+    return re.sub(r"(?<=://)[^/]*@", "", name)

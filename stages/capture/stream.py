@@ -1,14 +1,13 @@
 """Video that arrives as it is made: MJPEG over HTTP, RTSP, and standard input."""
 
-import re
 from collections.abc import Iterator
 
 import av
 
 from ..errors import InputError, RunError
 from ..frames import UNREADABLE, Frame
-from .source import CameraSource, Silence
-from .video import to_pixels
+from .source import CameraSource, Silence, without_password
+from .video import decode_whole, to_pixels
 
 # Looking at as little as possible before the first frame keeps the delay short.
 _OPTIONS = {"probesize": "65536", "analyzeduration": "100000"}
@@ -51,28 +50,13 @@ class StandardInput(CameraSource):
             yield from _decode(container, "Standard input")
 
 
-def without_password(address: str) -> str:
-    return re.sub(r"(?<=://)[^/]*@", "", address)
-
-
 def _decode(container: av.container.InputContainer, name: str) -> Iterator[Frame]:
     if not container.streams.video:
         raise InputError(f"{name} holds no video.")
     stream = container.streams.video[0]
     try:
         for packet in container.demux(stream):
-            try:
-                # A decoder would fill in half a JPEG with grey, and call it a picture.
-                torn = (
-                    stream.codec.name == "mjpeg"
-                    and packet.size
-                    and b"\xff\xd9" not in bytes(packet)[-64:]
-                )
-                frames = (
-                    [UNREADABLE] if torn else [Frame(to_pixels(p)) for p in stream.decode(packet)]
-                )
-            except av.FFmpegError:
-                frames = [UNREADABLE]
-            yield from frames
+            for picture in decode_whole(stream, packet):
+                yield UNREADABLE if picture is None else Frame(to_pixels(picture))
     except av.FFmpegError as error:
         raise RunError(f"{name} stopped sending frames ({error.strerror}).") from error

@@ -1,9 +1,10 @@
 """Video files, through FFmpeg."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -13,6 +14,8 @@ from ..frames import Array, Frame, FrameFormat
 from .source import Source
 
 log = logging.getLogger(__name__)
+
+_END_OF_JPEG = b"\xff\xd9"
 
 
 class VideoFile(Source):
@@ -69,14 +72,22 @@ def _pictures(
     """Every picture that can be decoded, and None for each piece of damage."""
     try:
         for packet in container.demux(stream):
-            try:
-                yield from [None] if packet.is_corrupt else stream.decode(packet)
-            except av.FFmpegError:
-                yield None
+            yield from decode_whole(stream, packet)
     except av.FFmpegError:
         yield None
         with suppress(av.FFmpegError):
             yield from stream.decode(None)
+
+
+def decode_whole(stream: av.VideoStream, packet: av.Packet[Any]) -> Sequence[av.VideoFrame | None]:
+    """The pictures in a packet, or one None if it is damaged."""
+    # A decoder would fill in half a JPEG with grey, and call it a picture.
+    jpeg = stream.codec.name == "mjpeg" and packet.size > 0
+    torn = jpeg and _END_OF_JPEG not in bytes(packet).rstrip(b"\0")[-64:]
+    try:
+        return [None] if torn or packet.is_corrupt else stream.decode(packet)
+    except av.FFmpegError:
+        return [None]
 
 
 def to_pixels(picture: av.VideoFrame) -> Array:

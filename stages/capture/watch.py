@@ -41,10 +41,9 @@ class WatchedFolder(Source):
             stamps, now = self._stamps(), time.monotonic()
             # A name that has gone may come back as a new picture.
             self._taken = {path: stamp for path, stamp in self._taken.items() if path in stamps}
+            unchanged = {path: at for path, (old, at) in waiting.items() if stamps.get(path) == old}
             waiting = {
-                path: waiting[path]
-                if path in waiting and waiting[path][0] == stamp
-                else (stamp, now)
+                path: (stamp, unchanged.get(path, now))
                 for path, stamp in stamps.items()
                 if path not in self._taken or self._taken[path][0] != stamp[0]
             }

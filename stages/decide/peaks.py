@@ -70,10 +70,8 @@ def _update(
         beside = (below_at[i] <= position) & ((position <= above_at[i]) | (above_at[i] == _NONE))
         if not ((sample >= 0) & (beside | (sample > top))):
             continue
-        flanks, peak = (
-            (value[_BELOW, i], below_at[i], value[_ABOVE, i], above_at[i]),
-            place[_PEAK, i],
-        )
+        flanks = value[_BELOW, i], below_at[i], value[_ABOVE, i], above_at[i]
+        peak = place[_PEAK, i]
         if sample > top:
             fresh = _nearer((_NONE, _NONE, _NONE, _NONE), position, flanks[0], flanks[1])
             fresh = _nearer(fresh, position, flanks[2], flanks[3])

@@ -78,9 +78,8 @@ class SoftChoice:
         soft = block_means(detail_energy(frame.grey), 4)
         energy = block_means(frame.broad, 2) + _THIRD_OCTAVE * soft
         far = cv2.sqrt(gaussian(energy, 1.0)) + cv2.sqrt(gaussian(energy, 4.0))
-        claim = np.maximum(frame.coarse - 2 * self._noise, 0) + _DISTANT_CLAIM * enlarge(
-            far, 4, frame.grey.shape
-        )
+        distant = _DISTANT_CLAIM * enlarge(far, 4, frame.grey.shape)
+        claim = np.maximum(frame.coarse - 2 * self._noise, 0) + distant
         return np.where(frame.coarse < 0, 0, claim / self._noise + 1e-3)
 
     def survey(self, frame: Digest, claim: Array) -> None:

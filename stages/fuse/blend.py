@@ -45,11 +45,11 @@ class Blend:
         """The costly half of adding a slice, which several threads may do at once."""
         side, (height, width) = self._side, self._total.shape
         weight, pooled_fine = enlarge(fine, side, (height, width)), block_means(fine, 2)
-        wanted: Array = (cv2.dilate(pooled_fine + coarse, np.ones((3, 3), np.uint8)) > 0).view(
-            np.uint8
-        )
+        weighed = cv2.dilate(pooled_fine + coarse, np.ones((3, 3), np.uint8)) > 0
         # Closing short gaps makes fewer and longer runs.
-        wanted = cv2.morphologyEx(wanted, cv2.MORPH_CLOSE, np.ones((1, 5), np.uint8))
+        wanted = cv2.morphologyEx(
+            weighed.view(np.uint8), cv2.MORPH_CLOSE, np.ones((1, 5), np.uint8)
+        )
         runs = find_runs(wanted.repeat(2 * side, axis=0)[:height]).copy()
         inside = coverage(pose, (height, width))[runs[:, 0]]
         runs[:, 1:3] = np.clip(runs[:, 1:3] * 2 * side, inside[:, 1:2], inside[:, 2:3])

@@ -71,9 +71,8 @@ class Repainter:
         if self._painted is None:
             self._painted = depth.copy()
             return np.ones(depth.shape, np.uint8)
-        moved = np.abs(place - interpolator.place(self._painted)) > _UNNOTICED * (
-            5 - 4 * confidence
-        )
+        change = np.abs(place - interpolator.place(self._painted))
+        moved = change > _UNNOTICED * (5 - 4 * confidence)
         np.copyto(self._painted, depth, where=moved)
         return cv2.dilate(moved.view(np.uint8), _AROUND)
 

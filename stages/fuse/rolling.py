@@ -34,9 +34,8 @@ class Rolling:
         self._mixed = registered(self.canvas.preview if complete else self._mixed, back).copy()
         needed = self._reached if complete else np.maximum(self._reached, self._needed)
         cells = back.shrunk(self._side)
-        self._needed = registered(needed[..., None], cells)[..., 0] * coverage_mask(
-            cells, needed.shape
-        )
+        inside = coverage_mask(cells, needed.shape)
+        self._needed = registered(needed[..., None], cells)[..., 0] * inside
 
     def show(self, slot: Slot, pose: Pose) -> None:
         """Follow the specimen by whole pixels. Where the stack does not reach, the frame shows."""
@@ -48,9 +47,8 @@ class Rolling:
         mask = (enlarge(arrived, self._side, (height, width)) > 127).view(np.uint8)
         cv2.copyTo(self.canvas.preview, mask, self._mixed)
         centre = np.array([width / 2, height / 2, 1])
-        dx, dy = np.clip(
-            np.rint(pose.matrix @ centre - centre)[:2], (-width, -height), (width, height)
-        ).astype(int)
+        shift = np.rint(pose.matrix @ centre - centre)[:2].astype(int)
+        dx, dy = np.clip(shift, (-width, -height), (width, height))
         rows, columns = _overlap(dy, height), _overlap(dx, width)
         self._out[rows, columns] = self._mixed[_overlap(-dy, height), _overlap(-dx, width)]
         for strip in (

@@ -4,16 +4,12 @@ from ..frames import Array
 from ..jit import kernel
 
 
+@kernel
 def laplacian(grey: Array, columns: Array, out: Array) -> None:
     """Write the response of a plane into `out`. The border is mirrored about its last pixel.
 
     `columns` is scratch space of width + 2 numbers, of a type that holds nine times a pixel.
     """
-    _laplacian(grey, columns, out)
-
-
-@kernel
-def _laplacian(grey: Array, columns: Array, out: Array) -> None:
     height, width = grey.shape
     number = columns.dtype.type
     left, middle, right = columns[:width], columns[1 : width + 1], columns[2:]

@@ -57,21 +57,12 @@ def off_plane_edges(depth: Array, coarse: Array, sources: Array) -> Array:
     dy, dx = (cv2.Sobel(gaussian(coarse, 1.5), -1, *order) for order in ((0, 1), (1, 0)))
     scale = _REACH / (cv2.magnitude(dx, dy) + 1e-12)
     y, x = np.indices(coarse.shape, np.float32)
-    ahead, behind = (
-        sign
-        * (
-            cv2.remap(
-                coarse,
-                x + sign * scale * dx,
-                y + sign * scale * dy,
-                cv2.INTER_LINEAR,
-                None,
-                cv2.BORDER_REPLICATE,
-            )
-            - depth
-        )
-        for sign in (1, -1)
-    )
+
+    def uphill(by: Array) -> Array:
+        there = x + by * dx, y + by * dy
+        return cv2.remap(coarse, *there, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+
+    ahead, behind = uphill(scale) - depth, depth - uphill(-scale)
     steep, level = np.maximum(ahead, behind), np.minimum(ahead, behind)
     return np.asarray(sources & (steep > _LOPSIDED * level) & (steep + level > 1.5))
 

@@ -56,11 +56,8 @@ class CaptureNode(Node):
                     self.post.pass_on(letter)
 
     def work(self) -> float:
-        if (
-            self._source
-            and not self._stopped.is_set()
-            and (error := self._vigil.look(self._source))
-        ):
+        source = None if self._stopped.is_set() else self._source
+        if source and (error := self._vigil.look(source)):
             self._fail(error)
         return IDLE
 

@@ -73,13 +73,8 @@ class RecordNode(Node):
 
     def _finish(self) -> None:
         """End on the final picture."""
-        board = self.post.board
-        if (
-            self._writer
-            and self._memory
-            and board.fused
-            and self.post.config.output.record_every == "frame"
-        ):
+        board, output = self.post.board, self.post.config.output
+        if self._writer and self._memory and board.fused and output.record_every == "frame":
             self._write(self._memory.canvas.preview, max(board.shown_at, self._last + 1 / 30))
         self.close()
 
