@@ -79,7 +79,9 @@ def _pictures(
             yield from stream.decode(None)
 
 
-def decode_whole(stream: av.VideoStream, packet: av.Packet[Any]) -> Sequence[av.VideoFrame | None]:
+def decode_whole(
+    stream: av.VideoStream, packet: "av.Packet[Any]"
+) -> Sequence[av.VideoFrame | None]:
     """The pictures in a packet, or one None if it is damaged."""
     # A decoder would fill in half a JPEG with grey, and call it a picture.
     jpeg = stream.codec.name == "mjpeg" and packet.size > 0

@@ -23,6 +23,7 @@ from harness import (
     until,
     write_video,
 )
+from rtsp import rtsp_camera
 from sweepfuse.pipeline import Config, Pipeline, fuse
 from sweepfuse.stages.capture.genicam import unpack
 from sweepfuse.stages.capture.imagezmq import parse
@@ -95,6 +96,17 @@ def test_a_camera_that_stays_away_ends_the_run_with_an_error(mjpeg_camera, launc
     mjpeg_camera.troubles += ["disappears"] * 2
     program = launch("live", mjpeg_camera.address, "--headless", "--set", "capture.restarts=1")
     assert "Error: http://127.0.0.1" in program.finish(1)
+
+
+def test_rtsp_is_fused_and_its_password_is_not_shown(launch, sweep, tmp_path):
+    with rtsp_camera(sweep.frames) as port:
+        address = f"rtsp://rig:secret@127.0.0.1:{port}/camera"
+        program = launch("live", address, "--headless", "--port", 0, "--out", "out")
+        program.until_fused(2 * len(sweep.frames))
+        assert program.status()["source"] == f"rtsp://127.0.0.1:{port}/camera"
+        program.press_ctrl_c()
+        assert "secret" not in program.finish()
+    assert psnr(fused(tmp_path / "out/0001"), sweep.picture) > 26
 
 
 @pytest.mark.parametrize("codec", ["h264", "mjpeg"])
