@@ -14,10 +14,10 @@ from .interpolate import Interpolator
 from .runs import find_runs
 
 _BAND_PIXELS = 50_000
-_CLIFF = 2.0
-"""Where depth changes by more slices than this among neighbouring cells, it has an edge."""
 _WIDE = 1.6
 """Slices more steps apart than this have lost one between them, and cannot stand in for it."""
+_NEAR = 2.0
+"""There, a winner within this many slices of the depth is taken to be the lost one."""
 _UNNOTICED = 0.25
 """A change of depth, in slices, not worth repainting; five times that where all is plain."""
 _AROUND = np.ones((3, 3), np.uint8)
@@ -38,13 +38,11 @@ class Repainter:
         """Render band by band, pausing after each so that frames need not wait.
 
         `depth` rests on the frames whose `positions` are given. The composite's own pixel stays
-        where a later frame has won since, and at an edge of the depth: the slices between the two
-        sides show neither sharply, and the sharpest-index map knows best where the edge runs.
+        where a later frame has won since, and where it comes from a slice that has been let go.
         """
         interpolator, side = Interpolator(slices), self._side
         place, winners = interpolator.place(depth), interpolator.place(positions)
-        low, high = cv2.erode(place, _AROUND), np.asarray(cv2.dilate(place, _AROUND), np.float32)
-        high[interpolator.gap(place) > _WIDE * typical_step(positions)] += 2 * _CLIFF
+        sparse = interpolator.gap(place) > _WIDE * typical_step(positions)
         stale = self._stale_cells(depth, confidence, place, interpolator)
         height, width = self._index.shape
         cell_rows = max(1, _BAND_PIXELS // (width * side))
@@ -55,7 +53,7 @@ class Repainter:
             band = enlarge(cells, side, (len(cells) * side, width))[margin * side :]
             band = band[: rows.stop - rows.start].copy()
             redo = np.empty(band.shape, np.uint8)
-            near = low[first:], high[first:], stale[first:]
+            near = sparse[first:], stale[first:]
             _plan(self._index[rows], self._frames, winners, *near, side, band, redo)
             runs = find_runs(redo, top=rows.start)
             copy_runs(self._composite, runs, self._lower)
@@ -82,8 +80,7 @@ def _plan(
     index: Array,
     painted: int,
     winners: Array,
-    low: Array,
-    high: Array,
+    sparse: Array,
     stale: Array,
     side: int,
     place: Array,
@@ -92,12 +89,9 @@ def _plan(
     """Mark the pixels to redo, and make `place` negative where there is nothing to interpolate."""
     u, shift = np.uint64, np.uint64(np.log2(side))
     for y in range(place.shape[0]):
-        lows, highs, stales = low[y // side], high[y // side], stale[y // side]
+        is_sparse, is_stale = sparse[y // side], stale[y // side]
         for x in range(place.shape[1]):
             cell, frame = u(x) >> shift, index[y, x]
-            redo[y, x] = wanted = frame < len(winners) and (stales[cell] or frame >= painted)
-            if not wanted or (
-                highs[cell] - lows[cell] > _CLIFF
-                and lows[cell] - _CLIFF <= winners[u(frame)] <= highs[cell] + _CLIFF
-            ):
+            redo[y, x] = wanted = frame < len(winners) and (is_stale[cell] or frame >= painted)
+            if not wanted or (is_sparse[cell] and abs(winners[u(frame)] - place[y, x]) <= _NEAR):
                 place[y, x] = -1
