@@ -55,7 +55,11 @@ def block_means(picture: Array, side: int, out: Array | None = None) -> Array:
     if out is None:
         out = np.empty((-(-height // side), -(-width // side), *picture.shape[2:]), np.float32)
     rows = np.ascontiguousarray(picture).reshape(height, -1)
-    _block_means(rows, side, rows.shape[1] // width, out.reshape(len(out), -1))
+    means = out.reshape(len(out), -1)
+    # The narrower the sums, the more of them one instruction adds.
+    number = np.uint16 if rows.dtype == np.uint8 and side <= 16 else np.float32
+    scratch = np.empty((2, means.shape[1] * side), number)
+    _block_means(rows, side, rows.shape[1] // width, scratch, means)
     return out
 
 
@@ -100,17 +104,16 @@ def noise_level(plane: Array) -> float:
 
 
 @kernel
-def _block_means(rows: Array, side: int, channels: int, out: Array) -> None:
-    f, u = np.float32, np.uint64
+def _block_means(rows: Array, side: int, channels: int, scratch: Array, out: Array) -> None:
+    f, u, number = np.float32, np.uint64, scratch.dtype.type
     height, length = rows.shape
-    columns = np.empty(out.shape[1] * side, np.float32)
-    sums = np.empty_like(columns)
+    columns, sums = scratch[0], scratch[1]
     for block in range(len(out)):
         columns[:] = 0
         for y in range(block * side, (block + 1) * side, 2):
             upper, lower = rows[min(y, height - 1)], rows[min(y + (side > 1), height - 1)]
             for i in range(length):
-                columns[i] += f(upper[i]) + f(lower[i])
+                columns[i] += number(upper[i]) + number(lower[i])
         for i in range(length, len(columns)):
             columns[i] = columns[i - channels]
         # Adding shifted rows vectorises, which is faster than picking out only the sums we need.
@@ -123,7 +126,7 @@ def _block_means(rows: Array, side: int, channels: int, out: Array) -> None:
         means, scale = out[block], f(1 / (side * max(side, 2)))
         for c in range(channels):
             for x in range(len(means) // channels):
-                means[u(x * channels + c)] = source[u(x * side * channels + c)] * scale
+                means[u(x * channels + c)] = f(source[u(x * side * channels + c)]) * scale
 
 
 @kernel

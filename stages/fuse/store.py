@@ -6,6 +6,7 @@ from ..frames import Array
 from ..stack import Record, Slice
 
 _FEWEST, _MOST = 2, 1024
+_WORTH_COPYING = 3
 
 
 class SliceStore:
@@ -39,7 +40,7 @@ def _least_missed(positions: Array, depth: Array) -> int:
 
     That error is weighed by the area whose depth lies between those neighbours. So frames taken at
     rest go first, then those in which nothing was sharp, and a sweep that is still too long thins
-    out evenly. Of equals the newest goes, which saves copying it.
+    out evenly. The newest goes unless it is clearly worth more, which saves copying it.
     """
     order = np.argsort(positions, kind="stable")
     ordered = positions[order]
@@ -50,4 +51,5 @@ def _least_missed(positions: Array, depth: Array) -> int:
     area = np.searchsorted(sample, above) - np.searchsorted(sample, below, side="right")
     cost = np.empty(len(positions))
     cost[order] = (ordered - below) * (above - ordered) * (area + 1)
+    cost[-1] /= _WORTH_COPYING
     return len(cost) - 1 - int(np.argmin(cost[::-1]))

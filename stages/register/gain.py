@@ -28,7 +28,7 @@ def relative_gain(key: Thumbnail, frame: Thumbnail, matrix: Array) -> tuple[Arra
     gain, doubt = np.zeros(len(key.colour)), 0.0
     for channel, plane in enumerate(key.colour):
         # Mean squares are moved along with the means, so that resampling takes no contrast away.
-        moved = warp(frame.colour[channel], matrix, 2 * key.factor)
+        moved = warp(frame.colour[channel], matrix, key.colour_factor)
         # What lies outside becomes so negative that its blocks are passed over.
         cv2.patchNaNs(moved, -1e18)
         readings = np.empty((3, plane.size // 2 // side**2 + 1))

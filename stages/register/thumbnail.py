@@ -10,6 +10,7 @@ from ..frames import Array
 from ..pose import rescale
 
 _FINEST_PIXELS = 200_000
+_COLOUR_PIXELS = 20_000
 _COARSEST_SIDE = 32
 
 
@@ -25,9 +26,11 @@ class Thumbnail:
         while min(plain[-1].shape) >= 2 * _COARSEST_SIDE:
             plain.append(shrink(plain[-1], 2))
         self.levels = [cv2.GaussianBlur(level, (3, 3), 0) for level in plain]
-        moments = np.stack([block_means(small, 2), block_means(small * small, 2)], axis=3)
+        side = max(2, shrink_factor(small.shape, _COLOUR_PIXELS))
+        moments = np.stack([block_means(small, side), block_means(small * small, side)], axis=3)
         self.colour = np.moveaxis(moments, 2, 0).copy()
-        """For each channel the mean and the mean square, at half the size of the finest level."""
+        """For each channel the mean and the mean square, `colour_factor` times smaller."""
+        self.colour_factor = side * self.factor
 
         darkest, brightest, _, _ = cv2.minMaxLoc(plain[0])
         self.blank = darkest == brightest
