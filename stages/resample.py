@@ -45,19 +45,10 @@ def bicubic(frame: Array, pose: Pose, runs: Array, out: Array) -> None:
     Each value is clamped to the four pixels round it, so that highlights do not ring. Pixels of
     `out` that lie outside the frame keep their values.
     """
-    height, width, channels = frame.shape
-    if not len(runs):
-        return
     if pose.is_identity:
         copy_runs(frame, runs, out)
-        return
-    element = np.arange(_STRETCH * channels + _LANES)
-    gain = np.resize(np.array(pose.gain, np.float32), len(element))
-    pixel = (element // channels).astype(np.float32)
-    rounding, top = (0.5, np.iinfo(out.dtype).max) if out.dtype.kind == "u" else (0.0, 3e38)
-    inside = coverage(pose, (height, width))
-    affine, buffer = np.array(pose.affine), np.empty_like(gain)
-    _bicubic(frame, affine, runs, inside, pixel, gain, rounding, float(top), buffer, out)
+    elif len(runs):
+        _bicubic(frame, np.array(pose.affine), np.array(pose.gain), runs, *_storing(out), out)
 
 
 def registered(frame: Array, pose: Pose) -> Array:
@@ -73,8 +64,7 @@ def registered(frame: Array, pose: Pose) -> Array:
 
 def nearest(plane: Array, pose: Pose, inside: Array, out: Array) -> None:
     """Write a (height, width) plane, registered to the nearest pixel and times the mean gain."""
-    rounding, top = (0.5, np.iinfo(out.dtype).max) if out.dtype.kind == "u" else (0.0, 3e38)
-    _nearest(plane, np.array(pose.affine), inside, pose.mean_gain, rounding, float(top), out)
+    _nearest(plane, np.array(pose.affine), inside, pose.mean_gain, *_storing(out), out)
 
 
 def copy_runs(source: Array, runs: Array, out: Array) -> None:
@@ -82,22 +72,34 @@ def copy_runs(source: Array, runs: Array, out: Array) -> None:
     _copy(source.reshape(len(source), -1), runs, source.shape[2], out.reshape(len(out), -1))
 
 
+def _storing(out: Array) -> tuple[float, float]:
+    """What to add to a value before it is stored in `out`, and the most that fits."""
+    return (0.5, 256.0**out.itemsize - 1) if out.dtype.kind == "u" else (0.0, 3e38)
+
+
+@inline
+def _inside(affine: Array, y: int, height: int, width: int, margin: int) -> tuple[int, int]:
+    """The first x of a row of the stack that lies inside the frame, and the last + 1."""
+    first, last = 0.0, width - 1.0
+    for axis in range(2):
+        slope = affine[3 * axis]
+        origin = affine[3 * axis + 1] * y + affine[3 * axis + 2]
+        low = margin - 0.499 - origin
+        high = (height if axis else width) - margin - 0.501 - origin
+        if abs(slope) > 1e-12:
+            first = max(first, min(low / slope, high / slope))
+            last = min(last, max(low / slope, high / slope))
+        elif low > 0 or high < 0:
+            last = -1.0
+    start = math.ceil(min(first, width))
+    return start, max(start, math.floor(max(last, -1.0)) + 1)
+
+
 @kernel
 def _cover(affine: Array, height: int, width: int, margin: int, runs: Array) -> None:
     for y in range(height):
-        first, last = 0.0, width - 1.0
-        for axis in range(2):
-            slope = affine[3 * axis]
-            origin = affine[3 * axis + 1] * y + affine[3 * axis + 2]
-            low = margin - 0.499 - origin
-            high = (height if axis else width) - margin - 0.501 - origin
-            if abs(slope) > 1e-12:
-                first = max(first, min(low / slope, high / slope))
-                last = min(last, max(low / slope, high / slope))
-            elif low > 0 or high < 0:
-                last = -1.0
-        start = math.ceil(min(first, width))
-        runs[y, 0], runs[y, 1], runs[y, 2] = y, start, max(start, math.floor(max(last, -1.0)) + 1)
+        runs[y, 0] = y
+        runs[y, 1], runs[y, 2] = _inside(affine, y, height, width, margin)
 
 
 @inline
@@ -150,24 +152,25 @@ def _taps(centre: int, count: int, stride: int, offset: int) -> tuple[np.uint64,
 
 @kernel
 def _bicubic(
-    frame: Array,
-    affine: Array,
-    runs: Array,
-    inside: Array,
-    pixel: Array,
-    gain: Array,
-    rounding: float,
-    top: float,
-    buffer: Array,
-    out: Array,
+    frame: Array, affine: Array, gains: Array, runs: Array, rounding: float, top: float, out: Array
 ) -> None:
     height, width, channels = frame.shape
     source, target, stride = frame.reshape(-1), out.reshape(-1), width * channels
     f, u = np.float32, np.uint64
     drift_x, drift_y = affine[0] - 1, affine[3]
+    # For each element of a stretch: which pixel it belongs to, its gain, and its value.
+    length = (_STRETCH + _LANES) * channels
+    pixel, gain, buffer = np.empty(length, f), np.empty(length, f), np.empty(length, f)
+    for c in range(channels):
+        factor = gains[c % len(gains)]
+        for i in range(_STRETCH + _LANES):
+            pixel[u(i * channels + c)], gain[u(i * channels + c)] = i, factor
+    y = first = last = -1
     for run in range(len(runs)):
-        y = runs[run, 0]
-        x, end = max(runs[run, 1], inside[y, 1]), min(runs[run, 2], inside[y, 2])
+        if runs[run, 0] != y:
+            y = runs[run, 0]
+            first, last = _inside(affine, y, height, width, 0)
+        x, end = max(runs[run, 1], first), min(runs[run, 2], last)
         while x < end:
             sx = affine[0] * x + affine[1] * y + affine[2]
             sy = affine[3] * x + affine[4] * y + affine[5]

@@ -8,7 +8,7 @@ from ..frames import Array
 from ..jit import kernel
 from ..resample import bicubic
 from ..stack import Slice
-from .runs import find_runs
+from .runs import find_runs, grouped
 
 
 class Interpolator:
@@ -37,8 +37,7 @@ class Interpolator:
         """
         labels = (place + 1).astype(np.int32)
         runs = find_runs(labels, top=top)
-        runs = runs[np.argsort(runs[:, 3], kind="stable")]
-        ends = np.searchsorted(runs[:, 3], np.arange(len(self._positions) + 1), side="right")
+        runs, ends = grouped(runs, len(self._positions))
         for index, rank in self._ranks:
             as_lower = runs[ends[rank] : ends[rank + 1]]
             as_upper = runs[ends[max(rank - 1, 0)] : ends[rank]]

@@ -13,7 +13,7 @@ from ..stack import Slice, typical_step
 from .interpolate import Interpolator
 from .runs import find_runs
 
-_BAND_PIXELS = 50_000
+_BAND_PIXELS = 100_000
 _WIDE = 1.6
 """Slices more steps apart than this have lost one between them, and cannot stand in for it."""
 _NEAR = 2.0

@@ -22,6 +22,20 @@ def run_buffer(size: tuple[int, ...]) -> Array:
 
 
 @kernel
+def grouped(runs: Array, highest: int) -> tuple[Array, Array]:
+    """The runs in the order of their labels, and for each label from 0 where its runs end."""
+    ends, ordered = np.zeros(highest + 2, np.int64), np.empty_like(runs)
+    for run in range(len(runs)):
+        ends[runs[run, 3] + 1] += 1
+    ends = np.cumsum(ends)
+    for run in range(len(runs)):
+        for column in range(4):
+            ordered[ends[runs[run, 3]], column] = runs[run, column]
+        ends[runs[run, 3]] += 1
+    return ordered, ends
+
+
+@kernel
 def fill_runs(runs: Array, value: int, plane: Array) -> None:
     for run in range(len(runs)):
         plane[runs[run, 0], runs[run, 1] : runs[run, 2]] = value
