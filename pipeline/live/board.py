@@ -27,7 +27,7 @@ class Board(ctypes.Structure):
         ("dropped", ctypes.c_int64),
         ("unreadable", ctypes.c_int64),  # frames that came before any good one
         ("queueing_until", ctypes.c_double),  # frames are waiting; viewing and recording yield
-        ("strained_until", ctypes.c_double),  # and would be dropped; refinement yields too
+        ("strained_until", ctypes.c_double),  # and will be dropped if that goes on
         ("silent", ctypes.c_bool),
         ("first_captured_at", ctypes.c_double),
         # Written by fuse:

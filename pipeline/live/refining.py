@@ -38,8 +38,6 @@ class Refining:
     def work(self) -> float:
         """Repaint one band, or hand out a snapshot if one is due. Returns how long to wait."""
         settings, board = self._post.config.refine, self._post.board
-        if board.strained_until > time.monotonic():
-            return IDLE
         if self._repainting is not None:
             began = time.monotonic()
             done = next(self._repainting, True)

@@ -2,8 +2,10 @@
 
 import asyncio
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from ..live.priority import give_way
 from ..live.supervisor import Supervisor
 from .forms import Look
 from .views import jpeg, render
@@ -25,6 +27,7 @@ class Viewer:
         self._run = run
         self._latest: dict[Look, Picture] = {}
         self._encoding, self._rested_at = asyncio.Lock(), 0.0
+        self._thread = ThreadPoolExecutor(1, initializer=give_way)
         self.encoded = 0
 
     async def picture(self, look: Look, after: int = -1) -> Picture:
@@ -60,7 +63,7 @@ class Viewer:
             start = time.thread_time()
             return jpeg(render(memory, look)), time.thread_time() - start
 
-        data, cost = await asyncio.to_thread(work)
+        data, cost = await asyncio.wrap_future(self._thread.submit(work))
         self._latest.pop(look, None)
         self._latest = dict(
             [*self._latest.items(), (look, Picture(revision, began, data))][-_KEPT:]

@@ -12,7 +12,7 @@ from ...stream import Boundary, Ticket
 from ..finisher import Finisher, Job
 from ..memory import Memory
 from ..messages import Attach, Configure, End, Letter, Refinement, Release, Save, Saved
-from ..node import Node, Post
+from ..node import IDLE, Node, Post
 from ..refining import Refining
 from ..warm_up import rehearsal
 
@@ -26,7 +26,7 @@ class FuseNode(Node):
         self._raw = RawKeeper(post.config.output.raw) if post.config.output.raw else None
         self._assembly: Assembly | None = None
         self._rolling: Rolling | None = None
-        self._camera_due = 0.0
+        self._camera_due, self._taken = 0.0, 0
         self._finished = False
         """The stack on the canvas is over, and stays there only until a frame starts the next."""
 
@@ -69,6 +69,10 @@ class FuseNode(Node):
                 self._finisher.then(self._close_raw, lambda: self.post.tell_supervisor(letter))
 
     def work(self) -> float:
+        # A camera's frames cannot wait, so refinement gets only the time that they leave.
+        coming = self.post.board.captured - self._taken
+        if self._assembly and self._source.drops and coming > 1:
+            return IDLE
         return self._refining.work()
 
     def close(self) -> None:
@@ -77,6 +81,7 @@ class FuseNode(Node):
 
     def _take(self, ticket: Ticket) -> None:
         board, slot = self.post.board, self._memory.slots[ticket.slot]
+        self._taken = ticket.number + 1
         if not ticket.idle:
             self._fuse(ticket)
         now = time.monotonic()

@@ -1,7 +1,5 @@
 """Refine: answer each snapshot, with whatever processor time the chain leaves over."""
 
-import os
-import sys
 from dataclasses import replace
 
 from ....stages.buffers import Snapshot
@@ -9,16 +7,14 @@ from ....stages.refine.refiner import Refiner
 from ..memory import Memory
 from ..messages import Attach, Configure, Letter, Refinement
 from ..node import Node
-
-_NICENESS = 8
+from ..priority import give_way
 
 
 class RefineNode(Node):
     def attach(self, memory: Memory, letter: Attach) -> None:
         small = Snapshot.create(replace(memory.form, height=32, width=32))
         Refiner(self.post.config.refine).refine(small, 1.0)
-        if sys.platform != "win32":
-            os.nice(max(0, _NICENESS - os.nice(0)))
+        give_way()
         self._snapshot, self._stack = memory.snapshot, -1
 
     def receive(self, letter: Letter) -> None:

@@ -1,0 +1,12 @@
+"""Letting work that can wait give way to the frames."""
+
+import os
+import sys
+
+_NICENESS = 12
+
+
+def give_way() -> None:
+    """Lower the calling thread's priority. Only on Linux does a thread have its own."""
+    if sys.platform == "linux":
+        os.nice(max(0, _NICENESS - os.nice(0)))
