@@ -3,9 +3,11 @@
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
+from itertools import cycle, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 import cv2
@@ -16,7 +18,7 @@ from ..pipeline.methods import anisotropic
 from ..pipeline.report import LiveReport
 from ..stages.buffers import Canvas, Slot
 from ..stages.decide.cli_s import CliS
-from ..stages.frames import Array, FrameFormat
+from ..stages.frames import FrameFormat
 from ..stages.fuse.fuser import Fuser
 from ..stages.measure.measurer import Measurer
 from ..stages.pose import IDENTITY
@@ -28,7 +30,7 @@ from .programs import SWEEPFUSE, live, timed
 from .rivals import commands_in, program
 
 _FULL_HD = 1920, 1080
-_FRAMES = 600
+_FRAMES = 512
 _FOCUSWEAVE = """
 import sys, time, numpy, focusweave
 frames = numpy.load(sys.argv[1])
@@ -39,179 +41,148 @@ for frame in frames:
 print(len(frames) / (time.perf_counter() - start))
 """
 
-Row = tuple[str, str, str, float]
-"""The work, our figure, the baseline's, and the ratio that the target is stated in."""
+
+class Row(NamedTuple):
+    work: str
+    ours: str
+    beside: str
+    ratio: float
+    """The one that the target is stated in."""
 
 
-class Bench:
-    def __init__(self, stack: Path | None, scratch: Path) -> None:
-        self._stack, self._scratch = stack, scratch
+class Rig:
+    """The live chain on frames of one size, swept there and back again and again."""
 
-    @cached_property
-    def _frames(self) -> list[Array]:
-        return footage(self._stack, _FULL_HD)
+    def __init__(self, stack: Path | None, size: tuple[int, int], scratch: Path) -> None:
+        self.sweep = footage(stack, size)
+        self._frames = self.sweep + self.sweep[-2:0:-1]
+        self._raw = write_raw(self._frames, scratch / f"{size[0]}.tif")
 
-    @cached_property
-    def _raw(self) -> Path:
-        return write_raw(self._frames, self._scratch / "raw.tif")
-
-    def _chain(
-        self, *flags: object, viewers: tuple[bool, ...] = (True,), raw: Path | None = None
-    ) -> LiveReport:
-        with live(raw or self._raw, "--loop", "--frames", _FRAMES, *flags) as run:
+    def run(self, *flags: object, viewers: tuple[bool, ...] = (True,)) -> LiveReport:
+        """Each of the `viewers` is one that reads the stream, or one that never does."""
+        with live(self._raw, "--loop", "--frames", _FRAMES, *flags) as run:
             for reads in viewers:
                 run.watch(reads=reads)
         click.echo(f"{flags} {run.report.fps} fps; ms a frame: {run.report.stage_ms}", err=True)
         return run.report
 
+    def beside_plain_loop(self, work: str) -> Row:
+        loop, start = PlainCliS(self._frames[0]), time.perf_counter()
+        for frame in islice(cycle(self._frames), 1, _FRAMES):
+            loop.add(frame)
+        plain = (_FRAMES - 1) / (time.perf_counter() - start)
+        return _rates(work, self.run().fps, "plain loop", plain)
+
+
+class Bench:
+    """Each public method measures some rows, once."""
+
+    def __init__(self, stack: Path | None, scratch: Path) -> None:
+        self._stack, self._scratch = stack, scratch
+
     @cached_property
-    def _watched(self) -> LiveReport:
-        return self._chain()
+    def _rig(self) -> Rig:
+        return Rig(self._stack, _FULL_HD, self._scratch)
 
-    def chain(self) -> Iterator[Row]:
-        ours, plain = self._watched.fps, _plain_fps(self._frames)
-        yield (
-            "Live chain, 1080p, one viewer",
-            f"{ours:.1f} fps",
-            f"plain loop, {plain:.1f}",
-            ours / plain,
-        )
+    def chain(self) -> list[Row]:
+        return [self._rig.beside_plain_loop("Live chain, 1080p, one viewer")]
 
-    def streaming_rival(self) -> Iterator[Row]:
-        np.save(frames := self._scratch / "frames.npy", self._frames)
+    def streaming_rival(self) -> list[Row]:
+        np.save(frames := self._scratch / "frames.npy", self._rig.sweep)
         command = [program("focusweave", "python"), "-c", _FOCUSWEAVE, str(frames)]
-        ours, theirs = self._watched.fps, float(subprocess.check_output(command))
-        yield "The same", f"{ours:.1f} fps", f"focusweave, {theirs:.1f}", ours / theirs
+        theirs = float(subprocess.check_output(command))
+        return [_rates("The same", self._rig.run().fps, "focusweave", theirs)]
 
-    def latency(self) -> Iterator[Row]:
-        for share in (0.8, 0.5):
-            fps = share * self._watched.fps
-            report = self._chain("--fps", fps)
-            p99, rate = report.latency_ms.p99, report.refinements * report.fps / report.frames_fused
-            ours = f"p99 {p99:.0f} ms, {report.frames_dropped} drops, {rate:.1f} refinements/s"
-            yield (
-                f"Capture to fused at {share:.0%} of capacity",
-                ours,
-                f"period {1000 / fps:.1f} ms",
-                p99 * fps / 1000,
-            )
+    def latency(self) -> list[Row]:
+        capacity = self._rig.run().fps
+        return [self._paced(f"{share:.0%} of capacity", share * capacity) for share in (0.8, 0.5)]
 
-    def recording(self) -> Iterator[Row]:
-        ours, without = self._chain("--record", "a.mp4").fps, self._watched.fps
-        yield (
-            "Recording as well",
-            f"{ours:.1f} fps",
-            f"not recording, {without:.1f}",
-            ours / without,
-        )
+    def _paced(self, load: str, fps: float) -> Row:
+        report = self._rig.run("--fps", fps)
+        latency, rate = report.latency_ms, report.refinements * report.fps / report.frames_fused
+        ours = f"p50 {latency.p50:.0f} ms, p99 {latency.p99:.0f} ms, {report.frames_dropped} drops"
+        ours += f", {rate:.1f} refinements/s"
+        beside = f"period, {1000 / fps:.1f} ms"
+        return Row(f"Capture to fused at {load}", ours, beside, latency.p99 * fps / 1000)
 
-    def viewers(self) -> Iterator[Row]:
-        crowd = (False, *[True] * 5)
-        alone, ours = np.mean(
-            [[self._chain(viewers=v).fps for v in ((), crowd)] for _ in range(2)], 0
-        )
-        yield (
-            "Five viewers, and one that never reads",
-            f"{ours:.1f} fps",
-            f"none, {alone:.1f}",
-            ours / alone,
-        )
+    def recording(self) -> list[Row]:
+        ours, without = self._rig.run("--record", "a.mp4").fps, self._rig.run().fps
+        return [_rates("Recording as well", ours, "not recording", without)]
 
-    def stack(self) -> Iterator[Row]:
+    def viewers(self) -> list[Row]:
+        ours, alone = (self._rig.run(viewers=crowd).fps for crowd in ((False, *[True] * 5), ()))
+        return [_rates("Five viewers, and one that never reads", ours, "none", alone)]
+
+    def stack(self) -> list[Row]:
         if self._stack is None:
-            return
-        out = self._scratch / "out.png"
-        ours, memory = min(timed([*SWEEPFUSE, "stack", self._stack, "-o", out]) for _ in range(2))
+            return []
+        out, rows = self._scratch / "out.png", []
         for rival in ("focusweave", "openfocus", "shinestacker"):
-            (scratch := self._scratch / rival).mkdir()
-            (command,) = commands_in(scratch, rival, self._stack, out, moves=True)
-            theirs, their_memory = timed(command, scratch)
+            ours, memory = timed([*SWEEPFUSE, "stack", self._stack, "-o", out])
+            with tempfile.TemporaryDirectory() as scratch:
+                (command,) = commands_in(Path(scratch), rival, self._stack, out, moves=True)
+                theirs, their_memory = timed(command, Path(scratch))
             beside = f"{rival}, {theirs:.1f} s, {their_memory:.0f} MB"
-            yield "`stack`, whole process", f"{ours:.1f} s, {memory:.0f} MB", beside, theirs / ours
+            rows.append(Row("`stack`", f"{ours:.1f} s, {memory:.0f} MB", beside, theirs / ours))
+        return rows
 
-    def kernels(self) -> Iterator[Row]:
-        config, form = Config(method="cli-s"), FrameFormat.of(self._frames[0])
+    def kernels(self) -> list[Row]:
+        config, form = Config(method="cli-s"), FrameFormat.of(self._rig.sweep[0])
         slot, measurer = Slot.create(form), Measurer(config.live_measure, form)
         decision = CliS(form.size, form.response_dtype, config.decide.window)
-        fuser = Fuser(config.fuse, form, Canvas.create(form))
-        times = []
-        for number, frame in enumerate(self._frames):
-            marks = [time.perf_counter()]
-            for work in (
-                lambda frame=frame: np.copyto(slot.pixels, frame),
-                lambda: measurer.measure(slot),
-                lambda: decision.decide(slot.response, IDENTITY, slot.wins),
-                lambda number=number: fuser.paint(slot, IDENTITY, number),
-            ):
-                work()  # type: ignore[no-untyped-call]
-                marks.append(time.perf_counter())
-            times.append(np.diff(marks) * 1000)
-        copy, *parts = np.median(times, axis=0)
-        ours = " + ".join(f"{part:.1f}" for part in parts) + " ms"
-        yield (
-            "Measure, decide and fuse, `cli-s`, one core",
-            ours,
-            f"one copy, {copy:.2f} ms",
-            sum(parts) / copy,
-        )
+        fuser, times = Fuser(config.fuse, form, Canvas.create(form)), []
+        for number, frame in enumerate(self._rig.sweep):
+            copy = _seconds(np.copyto, slot.pixels, frame)
+            measure = _seconds(measurer.measure, slot)
+            decide = _seconds(decision.decide, slot.response, IDENTITY, slot.wins)
+            times.append((copy, measure, decide, _seconds(fuser.paint, slot, IDENTITY, number)))
+        copy, *parts = 1000 * np.median(times, axis=0)
+        ours, beside = " + ".join(f"{part:.1f}" for part in parts), f"one copy, {copy:.2f} ms"
+        return [Row("Measure, decide and fuse, `cli-s`", f"{ours} ms", beside, sum(parts) / copy)]
 
-    def refinement(self) -> Iterator[Row]:
+    def refinement(self) -> list[Row]:
         stack = stack_of(footage(self._stack, (1024, 1024)))
-        evidence = anisotropic.measure(stack, STEADY)
-        for _ in range(2):
-            start = time.perf_counter()
-            depth = smooth_depth(evidence, stack.composite, STEADY.refine)
-            ours = time.perf_counter() - start
-        further = depth
+        problem = anisotropic.measure(stack, STEADY), stack.composite, STEADY.refine
+        further = depth = smooth_depth(*problem)
+        seconds = _seconds(smooth_depth, *problem)
         for _ in range(20):
-            further = smooth_depth(evidence, stack.composite, STEADY.refine, further)
-        off = f"{np.median(np.abs(further - depth)):.3f} frames from 20 times the work"
-        yield (
-            "Anisotropic refinement, 1024²",
-            f"{ours:.2f} s, median {off}",
-            "the paper's GPU, 4.2 s",
-            4.2 / ours,
-        )
+            further = smooth_depth(*problem, further)
+        off = np.median(np.abs(further - depth))
+        ours = f"{seconds:.2f} s; 20 times the work moves it by a median {off:.3f} frames"
+        return [Row("Anisotropic refinement, 1024²", ours, "the paper's GPU, 4.2 s", 4.2 / seconds)]
 
-    def start(self) -> Iterator[Row]:
-        bare = min(_seconds([SWEEPFUSE[0], "-c", "import cv2, numba"]) for _ in range(3))
-        beside = f"importing OpenCV and numba, {bare:.2f} s"
+    def start(self) -> list[Row]:
+        bare = _seconds(subprocess.check_output, [SWEEPFUSE[0], "-c", "import cv2, numba"])
         began = time.perf_counter()
         with live("sim", "--frames", 30) as run, run.request("/api/preview.jpg") as connection:
             connection.recv(1)
-            ours = time.perf_counter() - began
-        yield "Start to first preview", f"{ours:.1f} s", beside, ours / bare
-        ours = min(_seconds([*SWEEPFUSE, "--help"]) for _ in range(3))
-        yield "`--help`", f"{ours:.2f} s", beside, ours / bare
+            preview = time.perf_counter() - began
+        usage = _seconds(subprocess.check_output, [*SWEEPFUSE, "--help"])
+        beside = f"importing OpenCV and numba, {bare:.2f} s"
+        return [
+            Row("Start to first preview", f"{preview:.1f} s", beside, preview / bare),
+            Row("`--help`", f"{usage:.2f} s", beside, usage / bare),
+        ]
 
-    def sizes(self) -> Iterator[Row]:
-        for size in ((640, 480), (1280, 720), (3840, 2160)):
-            frames = footage(self._stack, size)
-            ours = self._chain(raw=write_raw(frames, self._scratch / "sized.tif")).fps
-            plain = _plain_fps(frames)
-            yield (
-                f"Live chain, {size[0]}×{size[1]}",
-                f"{ours:.1f} fps",
-                f"plain loop, {plain:.1f}",
-                ours / plain,
-            )
+    def sizes(self) -> list[Row]:
+        return [
+            Rig(self._stack, (w, h), self._scratch).beside_plain_loop(f"Live chain, {w}×{h}")
+            for w, h in ((640, 480), (1280, 720), (3840, 2160))
+        ]
 
 
-def _plain_fps(frames: list[Array]) -> float:
-    loop, start = PlainCliS(frames[0]), time.perf_counter()
-    for frame in frames[1:]:
-        loop.add(frame)
-    return (len(frames) - 1) / (time.perf_counter() - start)
+def _rates(work: str, ours: float, other: str, theirs: float) -> Row:
+    return Row(work, f"{ours:.1f} fps", f"{other}, {theirs:.1f} fps", ours / theirs)
 
 
-def _seconds(command: list[str]) -> float:
+def _seconds(work: Callable[..., object], *arguments: object) -> float:
     start = time.perf_counter()
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    work(*arguments)
     return time.perf_counter() - start
 
 
-ROWS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    name: row for name, row in vars(Bench).items() if not name.startswith("_")
+PARTS: dict[str, Callable[[Bench], list[Row]]] = {
+    name: part for name, part in vars(Bench).items() if not name.startswith("_")
 }
 
 
@@ -219,16 +190,20 @@ ROWS: dict[str, Callable[[Bench], Iterator[Row]]] = {
 @click.argument(
     "stack", type=click.Path(exists=True, resolve_path=True, path_type=Path), required=False
 )
-@click.option("--only", multiple=True, type=click.Choice(list(ROWS)))
-def main(stack: Path | None, only: tuple[str, ...]) -> None:
+@click.option("--only", multiple=True, type=click.Choice(list(PARTS)))
+@click.option("--rounds", default=3, type=click.IntRange(1), help="The median one is shown.")
+def main(stack: Path | None, only: tuple[str, ...], rounds: int) -> None:
     """Print a Markdown table, measured on the frames of STACK or on a shaking simulation."""
     cv2.setNumThreads(1)
-    print("| Work | Ours | Beside | Ratio |\n|---|---|---|---|")
+    print("| Work | Ours | Beside | Ratio | Its range |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(stack, Path(scratch))
-        for name in only or ROWS:
-            for work, ours, beside, ratio in ROWS[name](bench):
-                print(f"| {work} | {ours} | {beside} | {ratio:.2f} |", flush=True)
+        for name in only or PARTS:
+            for tries in zip(*(PARTS[name](bench) for _ in range(rounds)), strict=True):
+                rows = sorted(tries, key=lambda row: row.ratio)
+                *texts, ratio = rows[rounds // 2]
+                spread = f"{rows[0].ratio:.2f}–{rows[-1].ratio:.2f}"
+                print("|", " | ".join([*texts, f"{ratio:.2f}", spread]), "|", flush=True)
 
 
 if __name__ == "__main__":

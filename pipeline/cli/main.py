@@ -1,5 +1,7 @@
 """The commands. Every flag is a shortcut for a setting."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -18,9 +20,12 @@ def main() -> None:
     """Streaming focus stacking: sweep the focus, and see the whole specimen sharp."""
     # Our matrices are tiny, and spinning BLAS threads would only compete with the stages.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    # numba's many objects are never garbage, and searching them for it slows the start and the end.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 @main.command()

@@ -1,5 +1,6 @@
 """Imported by the fork server alone, so that each child starts with the libraries loaded."""
 
+import gc
 import os
 import signal
 from importlib import import_module
@@ -12,6 +13,10 @@ os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, _before
 # The processes are the parallelism. Our matrices are tiny, and spinning threads would only compete.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+gc.disable()
 import_module(".worker", __package__)
 # numba builds its tables of types and operations on first use, which takes longer than the imports.
 import_module("numba.core.registry").cpu_target.target_context.refresh()
+# Frozen, all that is spared the children's collections, each of which would hold up a frame.
+gc.freeze()
+gc.enable()
