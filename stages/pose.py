@@ -70,10 +70,10 @@ IDENTITY = Pose()
 
 def rescale(matrix: Array, factor: float) -> Array:
     """Express a 3×3 map in the pixels of a picture that is `factor` times smaller."""
-    offset = (factor - 1) / 2
-    enlarge = np.array([[factor, 0, offset], [0, factor, offset], [0, 0, 1]])
-    shrink = np.array([[1, 0, -offset], [0, 1, -offset], [0, 0, factor]]) / factor
-    return np.asarray(shrink @ matrix @ enlarge)
+    (a, b, c), (d, e, f), _ = matrix.tolist()
+    first = (factor - 1) / 2  # where the small picture's first pixel lies in the large one
+    x, y = c + (a + b - 1) * first, f + (d + e - 1) * first
+    return np.array([[a, b, x / factor], [d, e, y / factor], [0, 0, 1]])
 
 
 def corner_shift(matrix: Array, size: tuple[int, int]) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..filters import block_means, gaussian, noise_level, shrink, shrink_factor, to_grey
 from ..frames import Array
+from ..jit import kernel
 from ..pose import rescale
 
 _FINEST_PIXELS = 200_000
@@ -27,8 +28,9 @@ class Thumbnail:
             plain.append(shrink(plain[-1], 2))
         self.levels = [cv2.GaussianBlur(level, (3, 3), 0) for level in plain]
         side = max(2, shrink_factor(small.shape, _COLOUR_PIXELS))
-        moments = np.stack([block_means(small, side), block_means(small * small, side)], axis=3)
-        self.colour = np.moveaxis(moments, 2, 0).copy()
+        grid = [-(-length // side) for length in small.shape[:2]]
+        self.colour = np.empty((small.shape[2], *grid, 2), np.float32)
+        _moments(small, side, self.colour)
         """For each channel the mean and the mean square, `colour_factor` times smaller."""
         self.colour_factor = side * self.factor
 
@@ -73,3 +75,25 @@ def warp(picture: Array, matrix: Array, factor: int, *, repeat_edge: bool = Fals
         borderMode=cv2.BORDER_REPLICATE if repeat_edge else cv2.BORDER_CONSTANT,
         borderValue=(np.nan, np.nan),
     )
+
+
+@kernel
+def _moments(picture: Array, side: int, out: Array) -> None:
+    """Blocks at the edges are filled out, as in `block_means`."""
+    f, u, (height, width, channels) = np.float32, np.uint64, picture.shape
+    sums, squares = np.empty(width * channels, f), np.empty(width * channels, f)
+    for block in range(out.shape[1]):
+        sums[:] = squares[:] = 0
+        for y in range(block * side, (block + 1) * side):
+            row = picture[min(y, height - 1)].reshape(-1)
+            for i in range(len(row)):
+                sums[i] += row[i]
+                squares[i] += row[i] * row[i]
+        for c in range(channels):
+            for column in range(out.shape[2]):
+                first = second = f(0)
+                for x in range(column * side, (column + 1) * side):
+                    at = u(min(x, width - 1) * channels + c)
+                    first, second = first + sums[at], second + squares[at]
+                out[c, block, column, 0] = first / f(side * side)
+                out[c, block, column, 1] = second / f(side * side)
