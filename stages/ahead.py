@@ -14,7 +14,7 @@ _AHEAD_BYTES = 300_000_000
 
 def ahead(work: Callable[[T], R], items: Iterable[T], item_bytes: int) -> Iterator[R]:
     """Like `map`. `item_bytes` is about the memory that one piece of work takes."""
-    threads = min(os.cpu_count() or 1, 8, 1 + _AHEAD_BYTES // item_bytes)
+    threads = min(os.cpu_count() or 1, 8, max(1, _AHEAD_BYTES // item_bytes))
     pending: deque[Future[R]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:

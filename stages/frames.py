@@ -126,5 +126,6 @@ def quantise(pixels: Array, dtype: np.dtype[Any]) -> Array:
         top = np.float32(limits.max)
         if int(top) > limits.max:  # float32 rounds the largest 32-bit values up, out of range
             top = np.nextafter(top, np.float32(0))
-        pixels = np.clip(np.rint(pixels), limits.min, top)
+        pixels = np.rint(pixels)
+        np.clip(pixels, limits.min, top, out=pixels)
     return pixels.astype(dtype)

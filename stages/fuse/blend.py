@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ..filters import block_means, enlarge
-from ..frames import Array, quantise
+from ..frames import Array
 from ..jit import kernel
 from ..pose import Pose
 from ..resample import bicubic, coverage
@@ -70,9 +70,10 @@ class Blend:
         by_fine, by_coarse = self._pooled_sums / np.maximum(totals, 1e-20)
         change = np.where(totals.min(axis=0) > 0, by_coarse - by_fine, 0)
         change -= np.clip(change, -_UNSEEN * unit, _UNSEEN * unit)
-        picture = np.atleast_3d(enlarge(change, 2 * self._side, self._total.shape))
-        _combine(self._sum, self._total, self._fallback, self._low, self._high, picture)
-        return quantise(picture, self._fallback.dtype)
+        change = np.atleast_3d(enlarge(change, 2 * self._side, self._total.shape))
+        picture, rounding = self._fallback.copy(), 0.5 * (self._fallback.dtype.kind == "u")
+        _combine(self._sum, self._total, change, self._low, self._high, rounding, picture)
+        return picture
 
 
 @kernel
@@ -110,13 +111,12 @@ def _weigh_in(pixels: Array, weight: Array, sums: Array, total: Array) -> None:
 
 @kernel
 def _combine(
-    sums: Array, total: Array, fallback: Array, low: Array, high: Array, picture: Array
+    sums: Array, total: Array, change: Array, low: Array, high: Array, rounding: float, out: Array
 ) -> None:
     f = np.float32
     for y in range(total.shape[0]):
         for x in range(total.shape[1]):
             for c in range(sums.shape[2]):
-                mean = sums[y, x, c] / total[y, x] if total[y, x] > 1e-6 else f(fallback[y, x, c])
-                picture[y, x, c] = min(
-                    max(mean + picture[y, x, c], f(low[y, x, c])), f(high[y, x, c])
-                )
+                mean = sums[y, x, c] / total[y, x] if total[y, x] > 1e-6 else f(out[y, x, c])
+                value = max(mean + change[y, x, c], f(low[y, x, c]))
+                out[y, x, c] = min(value, f(high[y, x, c])) + f(rounding)

@@ -8,8 +8,8 @@ from ..settings import Settings
 class FuseSettings(Settings):
     """How pixels are put together."""
 
-    memory: int = Field(default=512, ge=1)
-    """Megabytes of past frames to keep for refinement and the final pass."""
+    memory: int = Field(default=384, ge=1)
+    """Megabytes of past frames to keep. `auto` takes half as much again for their measures."""
 
 
 class PyramidSettings(Settings):
