@@ -1,4 +1,4 @@
-"""`cab`: content-adaptive blurring, Algorithm 3 of Farid, Mahmood and Al-Maadeed, for any stack."""
+"""`cab`: content-adaptive blurring, Algorithm 3 of its paper, for any stack."""
 
 import cv2
 import numpy as np

@@ -1,4 +1,4 @@
-"""From scattered sharp pixels to whole regions: Algorithm 3 of Farid et al., lines 5 to 12."""
+"""From scattered sharp pixels to whole regions: Algorithm 3 of the CAB paper, lines 5 to 12."""
 
 import cv2
 import numpy as np

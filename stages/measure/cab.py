@@ -1,4 +1,4 @@
-"""Content-adaptive blurring: Algorithm 1 of Farid, Mahmood and Al-Maadeed (2019).
+"""Content-adaptive blurring: Algorithm 1 of its paper.
 
 A picture is blurred again and again, and each pixel is frozen once its block no longer correlates
 with the original. What a few blurs change most was in focus.
