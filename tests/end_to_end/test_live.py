@@ -3,7 +3,7 @@ import signal
 import pytest
 import tifffile
 
-from harness import SMALL_SIM, read_json, read_video, until
+from harness import SMALL_SIM, read_json, read_video, saved_stacks, until
 from sweepfuse.stages.capture.settings import SimSettings
 from sweepfuse.stages.capture.sim.microscope import Microscope
 from sweepfuse.tools.truth import psnr
@@ -54,3 +54,15 @@ def test_a_source_that_outruns_the_chain_drops_frames_and_counts_them(launch, tm
     report = read_json(tmp_path / "r.json")
     assert report["frames_captured"] == sum(report[name] for name in COUNTED)
     assert not (tmp_path / "sweepfuse-stacks").exists()
+
+
+@pytest.mark.parametrize("bits", [8, 16])
+def test_no_kernel_is_compiled_once_a_camera_is_running(launch, tmp_path, bits):
+    """numba names each kernel that it loads or compiles. The latter would cost a whole sweep."""
+    flags = "--mode", "rolling", "--out", "out", "--set", "sim.drift=1", "--set", f"sim.bits={bits}"
+    env = {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+    program = launch("live", "sim", "--headless", "--port", 0, *SMALL_SIM, *flags, env=env)
+    until(lambda: program.status()["state"] == "running")
+    before = program.output.count("[cache] data")
+    until(lambda: len(saved_stacks(tmp_path / "out")) >= 2)
+    assert 0 < before == program.output.count("[cache] data"), program.output[-2000:]

@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 
-from ....stages.buffers import Canvas, Snapshot
 from ....stages.fuse.rolling import Rolling
 from ...assembly import Assembly
 from ...outputs.raw import RawKeeper
@@ -14,7 +13,7 @@ from ..memory import Memory
 from ..messages import Attach, Configure, End, Letter, Refinement, Release, Save, Saved
 from ..node import IDLE, Node, Post
 from ..refining import Refining
-from ..warm_up import rehearsal
+from ..warm_up import rehearse_fusion
 
 _CAMERA_VIEW_FPS = 25
 
@@ -32,7 +31,7 @@ class FuseNode(Node):
 
     def attach(self, memory: Memory, letter: Attach) -> None:
         self._finish_stack()
-        self._rehearse(memory)
+        rehearse_fusion(self.post.config, letter.source)
         self._memory, self._source, self._rolling = memory, letter.source, None
         self._begin_stack(None)
 
@@ -137,12 +136,3 @@ class FuseNode(Node):
     def _close_raw(self) -> None:
         if self._raw:
             self._raw.close()
-
-    def _rehearse(self, memory: Memory) -> None:
-        small, slot, tickets = rehearsal(memory.form)
-        assembly = Assembly(self.post.config, small, Canvas.create(small))
-        snapshot = Snapshot.create(small)
-        for ticket in tickets:
-            assembly.add(ticket, slot)
-        assembly.fuser.snapshot(snapshot)
-        list(assembly.fuser.apply(snapshot, len(tickets)))
