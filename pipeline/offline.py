@@ -15,7 +15,7 @@ from ..stages.capture.files import find_files, open_files
 from ..stages.capture.source import Source
 from ..stages.errors import InputError
 from ..stages.frames import UNREADABLE, Array, Frame, FrameFormat
-from ..stages.stack import Slice
+from ..stages.stack import Slice, Stack
 from .config import Config
 from .finish import finish
 from .methods.table import require_feasible
@@ -59,8 +59,7 @@ class Sweep:
         self._chain: InlineChain | None = None
         self._thread = ThreadPoolExecutor(1)
         self._fusing: Future[bool] | None = None
-        self._reader: Iterator[Frame] = iter(())
-        self._next = self._unreadable = 0
+        self._unreadable = 0
 
     def add(self, frame: Frame) -> None:
         if self._chain is None and not frame.usable:
@@ -89,26 +88,34 @@ class Sweep:
         self._thread.shutdown()
         finished = self._chain.freeze()
         self._chain = None  # its working memory is better spent on the final pass
-        stack = finished.stack
         if self._source.replays:
-            kept = {item.record.number: item for item in stack.slices}
-            slices = [
-                kept.get(record.number) or Slice(record, partial(self._read, record.number))
-                for record in stack.records
-            ]
-            finished = replace(finished, stack=replace(stack, slices=slices))
-        try:
-            return finish(finished, self._config, self._source.optical)
-        finally:
-            self._reader = iter(())
+            finished = replace(finished, stack=self._with_every_slice(finished.stack))
+        return finish(finished, self._config, self._source.optical)
 
-    def _read(self, number: int) -> Array:
-        if not 0 < self._next <= number:
-            self._reader, self._next = islice(self._source.frames(), self._first, None), 0
-        frame = next(islice(self._reader, number - self._next, None), None)
+    def _with_every_slice(self, stack: Stack) -> Stack:
+        slices = {item.record.number: item for item in stack.slices}
+        gone = [record for record in stack.records if record.number not in slices]
+        reader = _Rereader(self._source, [self._first + record.number for record in gone])
+        for at, record in enumerate(gone):
+            slices[record.number] = Slice(record, partial(reader.read, at))
+        return replace(stack, slices=[slices[record.number] for record in stack.records])
+
+
+class _Rereader:
+    """Reads some of a source's frames again: quickly as long as they are asked for in order."""
+
+    def __init__(self, source: Source, numbers: Sequence[int]) -> None:
+        self._source, self._numbers = source, numbers
+        self._frames: Iterator[Frame] = iter(())
+        self._next = len(numbers)
+
+    def read(self, at: int) -> Array:
+        if at < self._next:
+            self._frames, self._next = self._source.frames_at(self._numbers[at:]), at
+        frame = next(islice(self._frames, at - self._next, None), None)
         if frame is None:
             raise InputError("The input changed while it was being fused.")
-        self._next = number + 1
+        self._next = at + 1
         form = FrameFormat.of(frame.pixels)
         pixels = np.empty(form.shape, form.working_dtype)
         form.load(frame.pixels, pixels)

@@ -31,10 +31,23 @@ class _Visit(NamedTuple):
 def fuse(stack: Stack, config: Config) -> Fusion:
     frames = _Frames(stack, config)
     step = typical_step(stack.positions)
+    choice, evidence = _study(stack, frames, step)
+    image = _blend(stack, frames, choice)
+    if frames.orphans is not None:
+        evidence = _with_live_evidence(evidence, stack, frames.side, step)
+    guide = block_means(image, frames.side)
+    depth = smooth_depth(evidence, guide, config.refine) * np.float32(step)
+    # A measurement that the smoothing has overruled gives no ground for confidence.
+    support = [item.confidence / (1 + (item.depth - depth / step) ** 2 / 4) for item in evidence]
+    planes = depth, np.minimum(np.sum(support, axis=0), 1)
+    return Fusion(image, *(enlarge(plane, frames.side, stack.form.size) for plane in planes))
+
+
+def _study(stack: Stack, frames: "_Frames", step: float) -> tuple[SoftChoice, list[Evidence]]:
+    """Two passes over the digests, which settle the weights and read the height."""
     spans = focus_spans({item.record.number: item.record.position / step for item in stack.slices})
     samples = frames.samples()
     choice, height = SoftChoice(samples, len(stack.records)), HeightReader(samples[0])
-
     claimed = ahead(lambda visit: (visit, choice.claim(visit.digest)), frames.visit(), frames.cost)
     for (record, summary, _), claim in claimed:
         choice.survey(summary, claim)
@@ -45,26 +58,20 @@ def fuse(stack: Stack, config: Config) -> Fusion:
         choice.rank(scores)
         if record is not _COMPOSITE:
             height.gather(summary, record.position / step, spans[record.number])
+    return choice, [Evidence(*reading) for reading in height.read()]
 
+
+def _blend(stack: Stack, frames: "_Frames", choice: SoftChoice) -> Array:
+    """The last pass, over the pixels."""
     blend = Blend(stack.composite, frames.side)
 
     def prepare(visit: _Visit) -> Share:
         assert visit.pixels is not None
         return blend.prepare(visit.pixels, visit.record.pose, *choice.weights(visit.digest))
 
-    for share in ahead(prepare, frames.visit(with_pixels=True), frames.cost):
+    for share in ahead(prepare, frames.visit(last=True), frames.cost):
         blend.add(share)
-    image = blend.result(frames.unit)
-
-    evidence = [Evidence(*reading) for reading in height.read()]
-    if frames.orphans is not None:
-        evidence = _with_live_evidence(evidence, stack, frames.side, step)
-    guide = block_means(image, frames.side)
-    depth = smooth_depth(evidence, guide, config.refine) * np.float32(step)
-    # A measurement that the smoothing has overruled gives no ground for confidence.
-    support = [item.confidence / (1 + (item.depth - depth / step) ** 2 / 4) for item in evidence]
-    planes = depth, np.minimum(np.sum(support, axis=0), 1)
-    return Fusion(image, *(enlarge(plane, frames.side, stack.form.size) for plane in planes))
+    return blend.result(frames.unit)
 
 
 class _Frames:
@@ -92,8 +99,8 @@ class _Frames:
         slices = self._stack.slices
         return [visit.digest for visit in self.visit(slices[:: -(-len(slices) // 6)])]
 
-    def visit(self, slices: Sequence[Slice] = (), *, with_pixels: bool = False) -> Iterator[_Visit]:
-        """The given slices, or all."""
+    def visit(self, slices: Sequence[Slice] = (), *, last: bool = False) -> Iterator[_Visit]:
+        """The given slices, or all. The `last` visit brings the pixels, and keeps no digest."""
 
         def complete(item: tuple[Record, Array | None]) -> _Visit:
             record, pixels = item
@@ -101,12 +108,14 @@ class _Frames:
             return _Visit(record, known or self._digest(record, pixels), pixels)
 
         def read(item: Slice) -> tuple[Record, Array | None]:
-            needed = with_pixels or item.record.number not in self._kept
+            needed = last or item.record.number not in self._kept
             return item.record, item.read() if needed else None
 
         # Slices are read in this thread, in order: a video can only be read forwards.
         for visit in ahead(complete, map(read, slices or self._slices), self.cost):
-            if visit.record.number not in self._kept and self._room > 0:
+            if last:
+                self._kept.pop(visit.record.number, None)
+            elif visit.record.number not in self._kept and self._room > 0:
                 self._kept[visit.record.number] = visit.digest
                 self._room -= sum(plane.nbytes for plane in visit.digest)
             yield visit

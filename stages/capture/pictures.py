@@ -32,7 +32,10 @@ class PictureFiles(Source):
         raise InputError(f"None of the {len(paths)} pictures can be read.")
 
     def frames(self) -> Iterator[Frame]:
-        return ahead(self._read, self._paths, 2 * self._bytes)
+        return self.frames_at(range(len(self._paths)))
+
+    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        return ahead(self._read, (self._paths[number] for number in numbers), 2 * self._bytes)
 
     def _read(self, path: Path) -> Frame:
         try:

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
@@ -61,6 +61,11 @@ class Source(ABC):
     @abstractmethod
     def frames(self) -> Iterator[Frame]:
         """The frames, for as long as there are any."""
+
+    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        """Some of the frames of a source that replays. The numbers rise."""
+        wanted = set(numbers)
+        return (frame for number, frame in enumerate(self.frames()) if number in wanted)
 
     def command(self, name: str, value: float | None) -> None:  # noqa: B027
         """Carry out one of `commands`. Called from another thread than `frames`."""

@@ -8,7 +8,7 @@ from ..settings import Settings
 class FuseSettings(Settings):
     """How pixels are put together."""
 
-    memory: int = Field(default=384, ge=1)
+    memory: int = Field(default=350, ge=1)
     """Megabytes of past frames to keep. `auto` takes half as much again for their measures."""
 
 

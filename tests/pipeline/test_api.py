@@ -63,9 +63,11 @@ def test_z_puts_the_depth_in_micrometres(sweep):
     assert stepped.depth == pytest.approx(2.5 * fuse(sweep.frames).depth)
 
 
-def test_frames_that_do_not_fit_in_memory_are_read_again(sweep):
-    tight = Config().updated({"fuse.memory": 1})
-    assert np.array_equal(fuse(sweep.frames, tight).image, fuse(sweep.frames).image)
+@pytest.mark.parametrize("megabytes", [1, 3])
+def test_frames_that_do_not_fit_in_memory_are_read_again(sweep, folder, megabytes):
+    tight, wanted = Config().updated({"fuse.memory": megabytes}), fuse(sweep.frames).image
+    assert np.array_equal(fuse(sweep.frames, tight).image, wanted)
+    assert np.array_equal(fuse(folder, tight).image, wanted)
 
 
 def test_with_few_slices_kept_a_stream_is_still_no_worse_than_unrefined(sweep):
