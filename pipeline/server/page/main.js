@@ -8,6 +8,7 @@ import { magnify } from "./surface.js";
 
 const press = (button, on) => button.setAttribute("aria-pressed", on);
 const history = [];
+const restart = { count: Infinity, toldUntil: 0 };
 
 function choose(changes) {
   Object.assign(state, changes);
@@ -25,6 +26,7 @@ function trouble({ state: phase, problem, silent }) {
   if (phase === "starting") return "Waiting for the first frame…";
   if (phase === "restarting") return `${problem || "The camera was lost."} Reconnecting…`;
   if (phase === "failed") return problem;
+  if (performance.now() < restart.toldUntil) return `${problem} A new stack has begun.`;
   return silent ? "The camera is sending no frames." : "";
 }
 
@@ -33,6 +35,9 @@ function showStatus(status) {
   history.push([now, status.frames_fused]);
   if (history.length > 10) history.shift();
   showHealth(status, Math.max(0, (status.frames_fused - history[0][1]) / (now - history[0][0] || 1)));
+  // A restart can be over between two looks at the status, and must still be told.
+  if (status.restarts > restart.count) restart.toldUntil = performance.now() + 3000;
+  restart.count = status.restarts;
   show($("#alert"), trouble(status));
   $("#lamp").className = trouble(status) ? "bad" : status.state === "running" && !status.paused ? "good" : "";
   $("#source").textContent = status.source + (status.state === "ended" ? " (ended)" : "");
