@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ...stages.ahead import ahead
@@ -37,10 +38,15 @@ def fuse(stack: Stack, config: Config) -> Fusion:
         evidence = _with_live_evidence(evidence, stack, frames.side, step)
     guide = block_means(image, frames.side)
     depth = smooth_depth(evidence, guide, config.refine) * np.float32(step)
-    # A measurement that the smoothing has overruled gives no ground for confidence.
-    support = [item.confidence / (1 + (item.depth - depth / step) ** 2 / 4) for item in evidence]
+    support = [_support(item, depth / step) for item in evidence]
     planes = depth, np.minimum(np.sum(support, axis=0), 1)
     return Fusion(image, *(enlarge(plane, frames.side, stack.form.size) for plane in planes))
+
+
+def _support(reading: Evidence, depth: Array) -> Array:
+    """A weak reading among sure ones is as good as they are, unless the smoothing overruled it."""
+    sure = cv2.morphologyEx(reading.confidence, cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
+    return np.asarray(sure / (1 + (reading.depth - depth) ** 2 / 4))
 
 
 def _study(stack: Stack, frames: "_Frames", step: float) -> tuple[SoftChoice, list[Evidence]]:

@@ -117,7 +117,7 @@ def test_confidence_is_low_where_there_is_nothing_to_measure():
     settings = SimSettings(width=480, height=240, steps=16)
     sweep = record(Microscope(settings, [textures.ground(textures.hills(0.2, 0.8), colour)]))
     confidence = fuse(sweep.frames).confidence
-    assert confidence[:, :190].mean() > 0.8
+    assert confidence[:, :190].mean() > 0.9
     assert confidence[:, 280:].mean() < 0.1
 
 
