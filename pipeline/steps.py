@@ -113,7 +113,8 @@ class Register(Step):
 
 class Measure(Step):
     def _begin(self) -> None:
-        self._measurer = Measurer(self.config.live_measure, self.form)
+        config, form = self.config, self.form
+        self._measurer = Measurer(config.live_measure, form, config.live_grain(form))
 
     def _process(self, ticket: Ticket) -> list[Item]:
         if ticket.pose:

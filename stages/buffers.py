@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .filters import shrink_factor
+from .filters import blocks_in, shrink_factor
 from .frames import Array, FrameFormat
 
 Allocate = Callable[[tuple[int, ...], Any], Array]
@@ -20,8 +20,7 @@ def cell_side(form: FrameFormat) -> int:
 
 
 def cell_grid(form: FrameFormat) -> tuple[int, int]:
-    side = cell_side(form)
-    return -(-form.height // side), -(-form.width // side)
+    return blocks_in(form.size, cell_side(form))
 
 
 @dataclass(frozen=True)
@@ -29,12 +28,11 @@ class Slot:
     """One frame, and what the stages find out about it on its way down the chain."""
 
     pixels: Array
-    response: Array
-    """The focus measure, in the frame's own geometry."""
+    _pooled: Array
+    _response: Array
+    _wins: Array
     grey: Array
     """For each cell, the mean brightness, in the frame's own geometry."""
-    wins: Array
-    """1 where this frame is the sharpest so far, in the stack's geometry."""
     depth: Array
     """For each cell, the sub-frame focus position so far."""
     confidence: Array
@@ -45,13 +43,32 @@ class Slot:
     def create(cls, form: FrameFormat, allocate: Allocate = np.zeros) -> Self:
         return cls(
             allocate(form.shape, form.working_dtype),
+            allocate((), np.bool_),
             allocate(form.size, form.response_dtype),
-            allocate(cell_grid(form), np.float32),
             allocate(form.size, np.uint8),
-            allocate(cell_grid(form), np.float32),
-            allocate(cell_grid(form), np.float32),
-            allocate(cell_grid(form), np.float32),
+            *(allocate(cell_grid(form), np.float32) for _ in range(4)),
         )
+
+    @property
+    def grain(self) -> int:
+        """How many pixels across the blocks of `response` and `wins` are."""
+        return 1 + int(self._pooled)
+
+    def set_grain(self, grain: int) -> None:
+        self._pooled[()] = grain == 2
+
+    @property
+    def response(self) -> Array:
+        """The focus measure, in the frame's own geometry."""
+        return self._in_blocks(self._response)
+
+    @property
+    def wins(self) -> Array:
+        """1 where this frame is the sharpest so far, in the stack's geometry."""
+        return self._in_blocks(self._wins)
+
+    def _in_blocks(self, plane: Array) -> Array:
+        return np.ndarray(blocks_in(plane.shape, self.grain), plane.dtype, plane)
 
 
 @dataclass(frozen=True)

@@ -49,11 +49,16 @@ def shrink(picture: Array, factor: int) -> Array:
     return picture.reshape(picture.shape[:2] + tail)
 
 
+def blocks_in(size: tuple[int, ...], side: int) -> tuple[int, int]:
+    """How many rows and columns of square blocks it takes to cover a picture."""
+    return -(-size[0] // side), -(-size[1] // side)
+
+
 def block_means(picture: Array, side: int, out: Array | None = None) -> Array:
     """`shrink` in one pass and with no rounding: the result is float32."""
     height, width = picture.shape[:2]
     if out is None:
-        out = np.empty((-(-height // side), -(-width // side), *picture.shape[2:]), np.float32)
+        out = np.empty((*blocks_in(picture.shape, side), *picture.shape[2:]), np.float32)
     rows = np.ascontiguousarray(picture).reshape(height, -1)
     means = out.reshape(len(out), -1)
     # The narrower the sums, the more of them one instruction adds.
@@ -81,7 +86,7 @@ def shrink_factor(size: tuple[int, ...], most_pixels: int) -> int:
 
 def detail_energy(plane: Array, side: int = 1, gain: float = 1.0) -> Array:
     """The square of what a 3×3 binomial blur removes, averaged over blocks of `side` (1 or 2)."""
-    out = np.zeros([-(-length // side) for length in plane.shape], np.float32)
+    out = np.zeros(blocks_in(plane.shape, side), np.float32)
     _energy(np.ascontiguousarray(plane), side, gain, out)
     return out
 
@@ -118,12 +123,16 @@ def _block_means(rows: Array, side: int, channels: int, scratch: Array, out: Arr
             columns[i] = columns[i - channels]
         # Adding shifted rows vectorises, which is faster than picking out only the sums we need.
         done, source, target = 1, columns, sums
+        means, scale = out[block], f(1 / (side * max(side, 2)))
+        if side == 2 and channels == 1:  # but LLVM does pick pairs with vectors
+            for x in range(len(means)):
+                means[x] = (f(columns[2 * x]) + f(columns[2 * x + 1])) * scale
+            continue
         while done < side:
             shifted = source[done * channels :]
             for i in range(len(shifted)):
                 target[i] = source[i] + shifted[i]
             done, source, target = 2 * done, target, source
-        means, scale = out[block], f(1 / (side * max(side, 2)))
         for c in range(channels):
             for x in range(len(means) // channels):
                 means[u(x * channels + c)] = f(source[u(x * side * channels + c)]) * scale

@@ -1,6 +1,6 @@
 """Where a frame lies relative to its stack."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -58,7 +58,7 @@ class Pose:
 
     def shrunk(self, factor: int) -> "Pose":
         """The same pose, for pictures that are `factor` times smaller."""
-        return Pose.of(rescale(self.matrix, factor), np.array(self.gain))
+        return replace(self, affine=tuple(rescale(self.matrix, factor)[:2].ravel().tolist()))
 
     def only(self, *, motion: bool, gain: bool) -> "Pose":
         """This pose with the parts that are not asked for left out."""

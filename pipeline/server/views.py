@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ...stages.buffers import cell_side
-from ...stages.filters import detail_energy, gaussian, shrink, shrink_factor, to_grey
+from ...stages.filters import blocks_in, detail_energy, gaussian, shrink, shrink_factor, to_grey
 from ...stages.frames import Array
 from ..live.memory import Memory
 from ..outputs.display import coloured_depth, depth_range, display_range, visible
@@ -27,7 +27,7 @@ def render(memory: Memory, look: Look) -> Array:
         cells = np.array(
             [[factor, 0, x + (factor - side) / 2], [0, factor, y + (factor - side) / 2]]
         )
-        shape = -(-size[1] // factor), -(-size[0] // factor)
+        shape = blocks_in(size, factor)[::-1]
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         depth = cv2.warpAffine(canvas.depth, cells / side, shape, None, flags, cv2.BORDER_REPLICATE)
         return coloured_depth(depth, depth_range(canvas.depth))

@@ -20,7 +20,7 @@ from ..resample import coverage, nearest, rim
 class CliS:
     """The carried response of one stack."""
 
-    def __init__(self, size: tuple[int, int], dtype: np.dtype, window: int) -> None:
+    def __init__(self, size: tuple[int, ...], dtype: np.dtype, window: int) -> None:
         total = np.int32 if dtype == np.uint16 else np.float64
         self._reach = window // 2
         self._kept = np.zeros(size, dtype)
@@ -36,12 +36,9 @@ class CliS:
             nearest(response, pose, inside, self._aligned)
             _abstain(self._kept, inside, self._aligned)
             response = self._aligned
-        if self._empty:
-            wins[:] = 1
-            self._empty = False
-        else:
-            _compare(response, self._kept, self._reach, self._columns, self._integral, wins)
-        _carry(response, inside, wins, self._kept)
+        scratch = self._columns, self._integral
+        _compare(response, inside, self._reach, self._empty, *scratch, self._kept, wins)
+        self._empty = False
 
 
 @kernel
@@ -56,23 +53,33 @@ def _abstain(kept: Array, inside: Array, response: Array) -> None:
 
 @kernel
 def _compare(
-    response: Array, kept: Array, reach: int, columns: Array, integral: Array, wins: Array
+    response: Array,
+    inside: Array,
+    reach: int,
+    first: bool,
+    columns: Array,
+    integral: Array,
+    kept: Array,
+    wins: Array,
 ) -> None:
+    """A row's winners are carried into `kept` once the window has left it, while it is at hand."""
     height, width = kept.shape
-    number = columns.dtype.type
+    number, u = columns.dtype.type, np.uint64
     # integral[reach + 1 + x] sums the columns up to x. It may wrap round; differences do not.
     before, sums, after = integral[:width], integral[reach + 1 :], integral[2 * reach + 1 :]
     columns[:] = 0
-    for y in range(-reach, height):
+    for y in range(-reach, height + reach + 1):
         if y + reach < height:
-            new, old = response[y + reach], kept[y + reach]
+            at = u(y + reach)
             for x in range(width):
-                columns[x] += number(new[x]) - number(old[x])
+                columns[x] += number(response[at, x]) - number(kept[at, x])
         if y - reach > 0:
-            new, old = response[y - reach - 1], kept[y - reach - 1]
+            at = u(y - reach - 1)
             for x in range(width):
-                columns[x] -= number(new[x]) - number(old[x])
-        if y >= 0:
+                challenger, holder = response[at, x], kept[at, x]
+                columns[x] -= number(challenger) - number(holder)
+                kept[at, x] = challenger if wins[at, x] else holder
+        if 0 <= y < height:
             total = number(0)
             for x in range(width):
                 total += columns[x]
@@ -80,15 +87,6 @@ def _compare(
             sums[width:] = sums[width - 1]
             row = wins[y]
             for x in range(width):
-                row[x] = number(after[x] - before[x]) > 0
-
-
-@kernel
-def _carry(response: Array, inside: Array, wins: Array, kept: Array) -> None:
-    for y in range(len(kept)):
-        row, new, old = wins[y], response[y], kept[y]
-        row[: inside[y, 1]] = 0
-        row[inside[y, 2] :] = 0
-        for x in range(len(row)):
-            challenger, holder = new[x], old[x]
-            old[x] = challenger if row[x] else holder
+                row[x] = first | (number(after[x] - before[x]) > 0)
+            row[: inside[y, 1]] = 0
+            row[inside[y, 2] :] = 0

@@ -28,7 +28,8 @@ class Decider:
     """Decides for the frames of one stack."""
 
     def __init__(self, settings: DecideSettings, form: FrameFormat) -> None:
-        self._cli_s = CliS(form.size, form.response_dtype, settings.window)
+        self._window = settings.window
+        self._cli_s: CliS | None = None
         self._side = cell_side(form)
         grid = cell_grid(form)
         self._around = np.ones((2 * max(2, _HALO // self._side) + 1,) * 2, np.uint8)
@@ -39,7 +40,7 @@ class Decider:
 
     def locate(self, slot: Slot, pose: Pose, number: int, z: float | None) -> Focus:
         """Find where a frame was focused. This comes before `decide`."""
-        block_means(slot.response, self._side, self._cells)
+        block_means(slot.response, self._side // slot.grain, self._cells)
         seen = signature(self._cells, slot.grey, pose, self._side)
         position, revised = Position(float(number) if z is None else z, {})
         if z is None and self._tracker:
@@ -53,7 +54,9 @@ class Decider:
 
     def decide(self, slot: Slot, pose: Pose, position: float) -> None:
         """Fill in the slot's wins, depth and confidence."""
-        self._cli_s.decide(slot.response, pose, slot.wins)
+        response, grain = slot.response, slot.grain
+        self._cli_s = self._cli_s or CliS(response.shape, response.dtype, self._window // grain | 1)
+        self._cli_s.decide(response, pose.shrunk(grain), slot.wins)
         self._peaks.add(self._sharpness(pose), position)
         self._peaks.read(slot.depth, slot.confidence)
         top = self._peaks.top(slot.sharpest)

@@ -10,7 +10,7 @@ from ..frames import Array
 from ..jit import kernel
 from ..pose import Pose
 from ..resample import bicubic, coverage
-from .runs import find_runs
+from .runs import block_runs
 
 _UNSEEN = 1 / 400
 """Corrections below this share of the range are left out, so that most pixels stay untouched."""
@@ -50,9 +50,9 @@ class Blend:
         wanted = cv2.morphologyEx(
             weighed.view(np.uint8), cv2.MORPH_CLOSE, np.ones((1, 5), np.uint8)
         )
-        runs = find_runs(wanted.repeat(2 * side, axis=0)[:height]).copy()
+        runs = block_runs(wanted, 2 * side, (height, width))
         inside = coverage(pose, (height, width))[runs[:, 0]]
-        runs[:, 1:3] = np.clip(runs[:, 1:3] * 2 * side, inside[:, 1:2], inside[:, 2:3])
+        runs[:, 1:3] = np.clip(runs[:, 1:3], inside[:, 1:2], inside[:, 2:3])
         if not pose.is_identity:
             pixels, frame = self._fallback.copy(), pixels
             bicubic(frame, pose, runs, pixels)

@@ -13,7 +13,7 @@ from ..pose import Pose
 from ..resample import bicubic, copy_runs
 from ..stack import Record, Slice, Stack, typical_step
 from .repaint import Repainter
-from .runs import fill_runs, find_runs, run_buffer
+from .runs import block_runs, fill_runs
 from .settings import FuseSettings
 from .store import SliceStore
 
@@ -26,7 +26,6 @@ class Fuser:
         self._store = SliceStore(settings.memory * 10**6, canvas.composite.nbytes)
         self._index = np.zeros(form.size, np.int32)
         self._repainter = Repainter(canvas.composite, self._index, cell_side(form), canvas.preview)
-        self._runs = run_buffer(form.size)
         self._depth = np.full_like(canvas.depth, np.inf)
         self._records: list[Record] = []
         self._estimates: list[Pose] = []
@@ -36,7 +35,7 @@ class Fuser:
 
     def paint(self, slot: Slot, pose: Pose, ordinal: int) -> None:
         """Copy the pixels that a frame wins, and enter it there in the sharpest-index map."""
-        runs = find_runs(slot.wins, self._runs)
+        runs = block_runs(slot.wins, slot.grain, self._form.size)
         bicubic(slot.pixels, pose, runs, self._canvas.composite)
         copy_runs(self._canvas.composite, runs, self._canvas.preview)
         fill_runs(runs, ordinal, self._index)

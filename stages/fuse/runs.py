@@ -3,22 +3,17 @@
 import numpy as np
 
 from ..frames import Array
-from ..jit import kernel
+from ..jit import inline, kernel
 
 
-def find_runs(labels: Array, buffer: Array | None = None, *, top: int = 0) -> Array:
-    """The runs of equal labels, other than 0, in a plane whose first row is row `top`.
-
-    `buffer`, from `run_buffer`, saves allocating one.
-    """
-    if buffer is None:
-        buffer = run_buffer(labels.shape)
-    return buffer[: _find(labels, top, buffer)]
+def find_runs(labels: Array, *, top: int = 0) -> Array:
+    """The runs of equal labels, other than 0, in a plane whose first row is row `top`."""
+    return _find(labels, top, 1, *labels.shape)
 
 
-def run_buffer(size: tuple[int, ...]) -> Array:
-    """Room for the worst case. Only the part that is used takes memory."""
-    return np.empty((size[0] * size[1], 4), np.int32)
+def block_runs(labels: Array, side: int, size: tuple[int, ...]) -> Array:
+    """The same for a picture of `size`, with one label for each block of `side` pixels across."""
+    return _find(labels, 0, side, size[0], size[1])
 
 
 @kernel
@@ -37,29 +32,46 @@ def grouped(runs: Array, highest: int) -> tuple[Array, Array]:
 
 @kernel
 def fill_runs(runs: Array, value: int, plane: Array) -> None:
+    u = np.uint64
     for run in range(len(runs)):
-        plane[runs[run, 0], runs[run, 1] : runs[run, 2]] = value
+        y = u(runs[run, 0])
+        for x in range(u(runs[run, 1]), u(runs[run, 2])):
+            plane[y, x] = value
+
+
+@inline
+def _grown(runs: Array, length: int) -> Array:
+    grown = np.empty((length, 4), np.int32)
+    for run in range(len(runs)):
+        for column in range(4):
+            grown[run, column] = runs[run, column]
+    return grown
 
 
 @kernel
-def _find(labels: Array, top: int, runs: Array) -> int:
-    u, width, count = np.uint64, labels.shape[1], 0
+def _find(labels: Array, top: int, side: int, height: int, width: int) -> Array:
+    u, length, count = np.uint64, labels.shape[1], 0
+    # Runs are long, so the places where the label changes are searched eight at a time.
+    words, cuts = np.zeros(length // 8 + 1, np.uint64), np.zeros(length + 9, np.uint32)
+    runs = np.empty((4096, 4), np.int32)
+    changes = words.view(np.uint8)
+    changes[length - 1] = 1
     for y in range(len(labels)):
-        row, x = labels[y], 0
-        while x < width:
-            label, start = row[u(x)], x
-            # Runs are long, so look ahead by whole vectors first.
-            while x + 32 <= width:
-                differs = labels.dtype.type(0)
-                for i in range(32):
-                    differs = labels.dtype.type(differs | (row[u(x + i)] ^ label))
-                if differs:
-                    break
-                x += 32
-            while x < width and row[u(x)] == label:
-                x += 1
-            if label:
-                runs[count, 0], runs[count, 1] = top + y, start
-                runs[count, 2], runs[count, 3] = x, label
-                count += 1
-    return count
+        row, found = labels[y], u(1)
+        for x in range(length - 1):
+            changes[x] = row[x] != row[x + 1]
+        for word in range(len(words)):
+            if words[word]:
+                for i in range(8):
+                    cuts[found] = 8 * word + i + 1
+                    found += changes[8 * word + i]
+        if count + side * np.int64(found) > len(runs):
+            runs = _grown(runs, 2 * len(runs) + side * np.int64(found))
+        for line in range(y * side, min((y + 1) * side, height)):
+            for cut in range(found - u(1)):
+                start, end = cuts[cut], cuts[cut + u(1)]
+                if row[start]:
+                    runs[count, 0], runs[count, 1] = top + line, start * side
+                    runs[count, 2], runs[count, 3] = min(end * side, width), row[start]
+                    count += 1
+    return runs[:count]

@@ -5,7 +5,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ..filters import block_means, gaussian, noise_level, shrink, shrink_factor, to_grey
+from ..filters import block_means, blocks_in, gaussian, noise_level, shrink, shrink_factor, to_grey
 from ..frames import Array
 from ..jit import kernel
 from ..pose import rescale
@@ -28,10 +28,9 @@ class Thumbnail:
             plain.append(shrink(plain[-1], 2))
         self.levels = [cv2.GaussianBlur(level, (3, 3), 0) for level in plain]
         side = max(2, shrink_factor(small.shape, _COLOUR_PIXELS))
-        grid = [-(-length // side) for length in small.shape[:2]]
-        self.colour = np.empty((small.shape[2], *grid, 2), np.float32)
-        _moments(small, side, self.colour)
+        self.colour = np.empty((small.shape[2], *blocks_in(small.shape, side), 2), np.float32)
         """For each channel the mean and the mean square, `colour_factor` times smaller."""
+        _moments(small, side, self.colour)
         self.colour_factor = side * self.factor
 
         darkest, brightest, _, _ = cv2.minMaxLoc(plain[0])
