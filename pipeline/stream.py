@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from ..stages.frames import Frame
 from ..stages.pose import IDENTITY, Pose
@@ -28,7 +28,7 @@ class Ticket(Message):
     pose: Pose | None = IDENTITY
     """None once the frame is rejected."""
     estimate: Pose = IDENTITY
-    focus: Focus = Focus()
+    focus: Focus = Field(default_factory=Focus)
     idle: bool = False
     """Only to be shown. It has no pose, and the next frame will have the same number."""
 

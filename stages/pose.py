@@ -1,8 +1,10 @@
 """Where a frame lies relative to its stack."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+import cv2
 import numpy as np
 
 from .frames import Array
@@ -46,15 +48,13 @@ class Pose:
 
     def relative_to(self, base: "Pose") -> "Pose":
         """The same frame's pose in a stack that starts with the frame of pose `base`."""
-        matrix = (
-            np.eye(3) if self.affine == base.affine else self.matrix @ np.linalg.inv(base.matrix)
-        )
+        matrix = np.eye(3) if self.affine == base.affine else self.matrix @ inverse(base.matrix)
         return Pose.of(matrix, np.divide(self.gain, base.gain))
 
     def shift(self, size: tuple[int, int]) -> float:
         """How far the centre has moved, as a share of the field."""
-        centre = np.array([size[1] / 2, size[0] / 2, 1])
-        return float(np.abs((self.matrix @ centre - centre)[:2] / size[::-1]).max())
+        (a, b, c, d, e, f), x, y = self.affine, size[1] / 2, size[0] / 2
+        return max(abs(a * x + b * y + c - x) / size[1], abs(d * x + e * y + f - y) / size[0])
 
     def shrunk(self, factor: int) -> "Pose":
         """The same pose, for pictures that are `factor` times smaller."""
@@ -79,6 +79,11 @@ def rescale(matrix: Array, factor: float) -> Array:
 def corner_shift(matrix: Array, size: tuple[int, int]) -> float:
     """How far, in pixels, a 3×3 map moves the corner that it moves most."""
     bottom, right = size[0] - 1, size[1] - 1
-    corners = np.array([[0, right, 0, right], [0, 0, bottom, bottom], [1, 1, 1, 1]])
-    moves = matrix @ corners - corners
-    return float(np.hypot(moves[0], moves[1]).max())
+    (a, b, c), (d, e, f), _ = matrix.tolist()
+    corners = (0, 0), (right, 0), (0, bottom), (right, bottom)
+    return max(math.hypot(a * x + b * y + c - x, d * x + e * y + f - y) for x, y in corners)
+
+
+def inverse(matrix: Array) -> Array:
+    """The 3×3 map that undoes another."""
+    return cv2.invert(matrix)[1]

@@ -64,10 +64,9 @@ class Decider:
 
     def _sharpness(self, pose: Pose) -> Array:
         """The mean response round each of the stack's cells; negative outside the frame."""
-        self._cells *= pose.mean_gain
         across = max(3, _SUPPORT // self._side | 1)
-        cv2.blur(self._cells, (across, across), dst=self._pooled)
-        np.maximum(self._pooled, 0, out=self._pooled)
+        taps = np.full(across, 1 / across, np.float32)
+        cv2.sepFilter2D(self._cells, -1, taps, taps * pose.mean_gain, dst=self._pooled)
         if not pose.moved:
             return self._pooled
         return cv2.warpAffine(

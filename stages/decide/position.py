@@ -10,6 +10,7 @@ An even, one-way sweep is by far the commonest case, so anything else has to be 
 
 from collections import deque
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ class FocusTracker:
             self._revised[suspect.number] = self._follow(suspect)
         elif suspect:
             self._strays = dict([*self._strays.items(), suspect][-8:])
-        elif len(self._strides) > 1 and jump > max(2 * _CLEAR, _JUMP * np.median(self._strides)):
+        elif len(self._strides) > 1 and jump > max(2 * _CLEAR, _JUMP * median(self._strides)):
             self._suspect = frame
             place, misfit = self._ladder.match(signature, self._position)
             return Position(place if misfit < jump / 3 else self._position + self._direction, {})
@@ -93,7 +94,7 @@ class FocusTracker:
             self._noises.append(max(4 * near - far, 0) / 3)
 
     def _least_stride(self) -> float:
-        noise = float(np.median(self._noises)) ** 0.5 if len(self._noises) > 1 else _CLEAR
+        noise = median(self._noises) ** 0.5 if len(self._noises) > 1 else _CLEAR
         return min(_RUNG * noise, 1.5 * _CLEAR) + 1e-4
 
     def _inside(self, frame: _Seen) -> float:

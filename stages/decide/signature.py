@@ -5,7 +5,7 @@ import numpy as np
 
 from ..filters import block_means, gaussian
 from ..frames import Array
-from ..pose import Pose
+from ..pose import Pose, rescale
 
 _BLOCKS = 10
 """Across each side of the field."""
@@ -18,21 +18,15 @@ def signature(response: Array, grey: Array, pose: Pose, side: int) -> Array:
     scales keep changing with the focus where the response has long sunk into the noise.
     """
     coarse = block_means(grey, 4)
-    scales = [(response, side)]
-    for plane, factor in ((grey, side), (coarse, 4 * side)):
-        scales.append((cv2.absdiff(plane, gaussian(plane, 0.8)), factor))
-    parts = []
-    for amplitude, factor in scales:
-        pool = 4 if factor == side else 1
-        pooled = gaussian(block_means(amplitude, pool), max(1, min(coarse.shape) / _BLOCKS / 3))
-        matrix = pose.shrunk(factor * pool).matrix[:2]
-        stretch = np.diag([*np.divide(pooled.shape[::-1], _BLOCKS), 1])
-        stretch[:2, 2] = stretch.diagonal()[:2] / 2 - 0.5
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        blocks = cv2.warpAffine(
-            pooled, matrix @ stretch, (_BLOCKS, _BLOCKS), None, flags, cv2.BORDER_REPLICATE
-        )
-        logs = np.log((blocks + 0.05 * blocks.mean()) * pose.mean_gain + 1e-30).ravel()
-        # Flicker and motion blur change all blocks alike, so the common part counts for less.
-        parts.append(logs - 0.7 * logs.mean())
-    return np.asarray(np.concatenate(parts) / np.sqrt(3 * _BLOCKS**2))
+    middle, broad = (cv2.absdiff(plane, gaussian(plane, 0.8)) for plane in (grey, coarse))
+    amplitudes = cv2.merge([block_means(response, 4), block_means(middle, 4), broad])
+    pooled = gaussian(amplitudes, max(1, min(coarse.shape) / _BLOCKS / 3))
+    down, across = coarse.shape[0] / _BLOCKS, coarse.shape[1] / _BLOCKS
+    stretch = np.array([[across, 0, across / 2 - 0.5], [0, down, down / 2 - 0.5], [0, 0, 1]])
+    matrix = rescale(pose.matrix, 4 * side)[:2] @ stretch
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    blocks = cv2.warpAffine(pooled, matrix, (_BLOCKS, _BLOCKS), None, flags, cv2.BORDER_REPLICATE)
+    scales = blocks.reshape(-1, 3).T
+    logs = np.log((scales + 0.05 * scales.mean(axis=1, keepdims=True)) * pose.mean_gain + 1e-30)
+    # Flicker and motion blur change all blocks alike, so the common part counts for less.
+    return np.ravel(logs - 0.7 * logs.mean(axis=1, keepdims=True)) / np.sqrt(logs.size)

@@ -6,7 +6,7 @@ import numpy as np
 from ..buffers import Canvas, Slot, cell_side
 from ..filters import enlarge
 from ..frames import FrameFormat
-from ..pose import Pose
+from ..pose import Pose, inverse
 from ..resample import coverage_mask, registered
 
 _ARRIVED = 0.85
@@ -30,7 +30,7 @@ class Rolling:
         if carry is None:
             self._needed[:] = 0
             return
-        back = Pose.of(np.linalg.inv(carry.matrix), 1 / np.array(carry.gain))
+        back = Pose.of(inverse(carry.matrix), 1 / np.array(carry.gain))
         self._mixed = registered(self.canvas.preview if complete else self._mixed, back).copy()
         needed = self._reached if complete else np.maximum(self._reached, self._needed)
         cells = back.shrunk(self._side)

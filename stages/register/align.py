@@ -1,5 +1,6 @@
 """Aligning one frame with another, coarse to fine."""
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -42,14 +43,14 @@ def align(key: Thumbnail, frame: Thumbnail, guess: Array, model: str) -> Alignme
     return best if best.match >= _LEAST_MATCH else None
 
 
-def correlation(first: Array, second: Array) -> float:
-    """Pearson's r where neither picture is NaN, or 0 if they overlap too little."""
-    both = np.isfinite(first + second)
-    if both.mean() < _LEAST_OVERLAP:
+def _correlation(key: Array, moved: Array) -> float:
+    """Pearson's r where `moved` is not NaN, or 0 if that is too little of it."""
+    inside = np.isfinite(moved)
+    a, b = key[inside].astype(float), moved[inside].astype(float)
+    if len(a) < _LEAST_OVERLAP * key.size:
         return 0.0
-    a, b = first[both].astype(float), second[both].astype(float)
-    a, b = a - a.mean(), b - b.mean()
-    return float(a @ b / np.sqrt((a @ a) * (b @ b) + 1e-300))
+    a, b = a - a.sum() / len(a), b - b.sum() / len(b)
+    return float(a @ b / math.sqrt((a @ a) * (b @ b) + 1e-300))
 
 
 def _descend(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Alignment:
@@ -72,7 +73,7 @@ def _descend(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Ali
             # Noise flattens the gradient, so that steps fall short and more are needed.
             if length < (_SETTLED if level or step.doubt < _CLEAN else max(0.04, step.doubt)):
                 break
-    match = correlation(key.outline, warp(frame.outline, matrix, key.scale(coarsest)))
+    match = _correlation(key.outline, warp(frame.outline, matrix, key.scale(coarsest)))
     return Alignment(matrix, doubt, match)
 
 

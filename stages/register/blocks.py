@@ -10,7 +10,6 @@ and Kanade do, and on four terms that a change of focus produces with no motion 
 Those four are eliminated, so the shift rests only on evidence that they cannot explain.
 """
 
-import cv2
 import numpy as np
 
 from ..frames import Array
@@ -18,6 +17,8 @@ from ..jit import inline, kernel
 
 _NUISANCE = 4
 _TERMS = _NUISANCE + 3
+_Terms = tuple[np.float32, ...]
+_ZEROS: _Terms = (np.float32(0),) * _TERMS
 
 X, Y, HXX, HXY, HYY, BX, BY, VARIANCE = range(8)
 """Columns of the result: the centre, the normal equations H·shift = B, and the residual."""
@@ -29,11 +30,7 @@ def block_shifts(key: Array, moved: Array, to_frame: Array, side: int) -> Array:
     `moved` has been read through the 3×3 map `to_frame`, which tells where it has real pixels.
     """
     rows = np.empty((key.size // side**2 + 1, 8))
-    terms = np.zeros((_TERMS, side, key.shape[1]), np.float32)
-    columns = np.empty((_TERMS, _TERMS, key.shape[1]), np.float32)
-    # Taking out the overall level keeps the sums of products within float32's precision.
-    mean = cv2.addWeighted(key, 0.5, moved, 0.5, -float(key[::8, ::8].mean()))
-    return rows[: _regress(mean, key - moved, to_frame, side, terms, columns, rows)]
+    return rows[: _regress(key, moved, to_frame, side, rows)]
 
 
 @inline
@@ -44,54 +41,71 @@ def _inside(to_frame: Array, x: int, y: int, height: int, width: int) -> bool:
 
 
 @inline
-def _fill_terms(mean: Array, difference: Array, top: int, terms: Array) -> None:
-    f = np.float32
-    for j in range(terms.shape[1]):
-        north, row, south = mean[top + j - 1, 1:], mean[top + j], mean[top + j + 1, 1:]
-        laplacian, slope_x, slope_y = terms[2, j, 1:], terms[4, j, 1:], terms[5, j, 1:]
-        for x in range(len(row) - 2):
-            slope_x[x] = f(0.5) * (row[x + 2] - row[x])
-            slope_y[x] = f(0.5) * (south[x] - north[x])
-        for x in range(len(row) - 2):
-            laplacian[x] = row[x] + row[x + 2] + north[x] + south[x] - f(4) * row[x + 1]
-        for x in range(len(row)):
-            terms[3, j, x] = terms[4, j, x] ** 2 + terms[5, j, x] ** 2
-        for x in range(len(row)):
-            terms[0, j, x], terms[1, j, x], terms[6, j, x] = 1, row[x], difference[top + j, x]
+def _cut_out(key: Array, moved: Array, top: int, left: int, pitch: int, patch: Array) -> None:
+    """The mean and the difference of a square of `pitch` pixels across, each in one flat row."""
+    f, u = np.float32, np.uint64
+    # Taking out the level keeps the sums of products within float32's precision.
+    level = key[top, left]
+    for j in range(pitch):
+        for i in range(u(pitch)):
+            ours, theirs = key[u(top + j), u(left) + i], moved[u(top + j), u(left) + i]
+            patch[0, u(j * pitch) + i] = f(0.5) * (ours + theirs) - level
+            patch[1, u(j * pitch) + i] = ours - theirs
 
 
 @inline
-def _sum_columns(terms: Array, columns: Array) -> None:
-    """The products of each pair of terms, summed down a strip whose height is a multiple of 4."""
-    for a in range(_TERMS):
-        for b in range(a, _TERMS):
-            p, q, total = terms[a], terms[b], columns[a, b]
-            total[:] = 0
-            for j in range(len(p) // 4):
-                for x in range(len(total)):
-                    total[x] += (
-                        p[4 * j, x] * q[4 * j, x]
-                        + p[4 * j + 1, x] * q[4 * j + 1, x]
-                        + p[4 * j + 2, x] * q[4 * j + 2, x]
-                        + p[4 * j + 3, x] * q[4 * j + 3, x]
-                    )
+def _plus(sums: _Terms, t: _Terms, k: np.float32) -> _Terms:
+    a, b, c, d, e, f, g = sums
+    return (
+        a + k * t[0],
+        b + k * t[1],
+        c + k * t[2],
+        d + k * t[3],
+        e + k * t[4],
+        f + k * t[5],
+        g + k * t[6],
+    )
+
+
+@inline
+def _store(sums: _Terms, a: int, gram: Array) -> None:
+    for b in range(a, _TERMS):
+        gram[a, b] = sums[b]
+    gram[a, a] = gram[a, a] * (1 + 1e-5) + 1e-30
 
 
 @kernel
-def _regress(
-    mean: Array,
-    difference: Array,
-    to_frame: Array,
-    side: int,
-    terms: Array,
-    columns: Array,
-    rows: Array,
-) -> int:
-    height, width = mean.shape
+def _gram(patch: Array, inner: Array, pitch: int, gram: Array) -> None:
+    """The summed products of each pair of terms. In tuples, the sums stay in vector registers."""
+    f, u = np.float32, np.uint64
+    g0 = g1 = g2 = g3 = g4 = g5 = g6 = _ZEROS
+    for north in range(u(len(inner))):
+        at, counts = north + u(pitch), inner[north]
+        west, east = patch[0, at - u(1)], patch[0, at + u(1)]
+        above, below = patch[0, north], patch[0, at + u(pitch)]
+        dx, dy = f(0.5) * counts * (east - west), f(0.5) * counts * (below - above)
+        level, bend = patch[0, at], west + east + above + below - f(4) * patch[0, at]
+        t = counts, counts * level, counts * bend, dx * dx + dy * dy, dx, dy, counts * patch[1, at]
+        g0, g1, g2 = _plus(g0, t, t[0]), _plus(g1, t, t[1]), _plus(g2, t, t[2])
+        g3, g4, g5 = _plus(g3, t, t[3]), _plus(g4, t, t[4]), _plus(g5, t, t[5])
+        g6 = _plus(g6, t, t[6])
+    _store(g0, 0, gram)
+    _store(g1, 1, gram)
+    _store(g2, 2, gram)
+    _store(g3, 3, gram)
+    _store(g4, 4, gram)
+    _store(g5, 5, gram)
+    _store(g6, 6, gram)
+
+
+@kernel
+def _regress(key: Array, moved: Array, to_frame: Array, side: int, rows: Array) -> int:
+    (height, width), pitch = key.shape, side + 2
+    patch, inner = np.zeros((2, pitch * pitch), np.float32), np.zeros(side * pitch, np.float32)
+    for i in range(len(inner)):
+        inner[i] = 0 < i % pitch <= side
     gram, count = np.empty((_TERMS, _TERMS)), 0
     for top in range(2 + (height - 4) % side // 2, height - 1 - side, side):
-        _fill_terms(mean, difference, top, terms)
-        _sum_columns(terms, columns)
         for left in range(2 + (width - 4) % side // 2, width - 1 - side, side):
             covered = True
             for y in (top, top + side - 1):
@@ -99,13 +113,8 @@ def _regress(
                     covered &= _inside(to_frame, x, y, height, width)
             if not covered:
                 continue
-            for a in range(_TERMS):
-                for b in range(a, _TERMS):
-                    total = 0.0
-                    for i in range(side):
-                        total += columns[a, b, np.uint64(left + i)]
-                    gram[a, b] = total
-                gram[a, a] = gram[a, a] * (1 + 1e-5) + 1e-30
+            _cut_out(key, moved, top - 1, left - 1, pitch, patch)
+            _gram(patch, inner, pitch, gram)
             for pivot in range(_NUISANCE):
                 for a in range(pivot + 1, _TERMS):
                     ratio = gram[pivot, a] / gram[pivot, pivot]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..filters import gaussian, shrink, shrink_factor
 from ..frames import Array
-from ..pose import IDENTITY, Pose, corner_shift
+from ..pose import IDENTITY, Pose, corner_shift, inverse
 from .align import align
 from .gain import relative_gain
 from .settings import RegistrationSettings
@@ -75,7 +75,7 @@ class Registrar:
         fix = self._follow(thumbnail, self._last)
         if fix is not None:
             # Breathing and drift go on steadily, and shake does not.
-            move = fix.matrix @ np.linalg.inv(self._last.matrix)
+            move = fix.matrix @ inverse(self._last.matrix)
             if corner_shift(move, thumbnail.size) < 2 * thumbnail.factor:
                 self._trend = 0.7 * self._trend + 0.3 * move
             self._last = fix
@@ -122,7 +122,7 @@ class Registrar:
         return fix
 
     def _fix(self, thumbnail: Thumbnail, key: _Fix, guess: Array) -> _Fix | None:
-        relative = guess @ np.linalg.inv(key.matrix)
+        relative = guess @ inverse(key.matrix)
         found = align(key.thumbnail, thumbnail, relative, self._settings.model)
         if found is None:
             return None
