@@ -21,6 +21,7 @@ from .config_file import read_config
 MethodName = Literal[
     "auto", "cli-s", "cli-v", "cli", "anisotropic", "labeled-laplacian", "cab", "pyramid", "pixel"
 ]
+RECORDINGS = (".mp4", ".mkv")
 _MOST_SINGLE_PIXELS = 600_000
 
 

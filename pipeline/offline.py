@@ -69,7 +69,8 @@ class Sweep:
             form, source = FrameFormat.of(frame.pixels), self._source
             frames = min((source.count or 1) // source.series, self._config.capture.frames or 2**62)
             require_feasible(self._config.method, form, frames)
-            self._chain = InlineChain(self._config, form, slots=2)
+            keeps = {"fuse.memory": 1} if source.replays_quickly else {}
+            self._chain = InlineChain(self._config.updated(keeps), form, slots=2)
             for _ in range(self._unreadable):
                 self._chain.add(UNREADABLE)
         # While one frame is being fused in the thread, the next is prepared here.
@@ -95,7 +96,8 @@ class Sweep:
     def _with_every_slice(self, stack: Stack) -> Stack:
         slices = {item.record.number: item for item in stack.slices}
         gone = [record for record in stack.records if record.number not in slices]
-        reader = _Rereader(self._source, [self._first + record.number for record in gone])
+        numbers = [self._first + record.number for record in gone]
+        reader = _Rereader(self._source, numbers, stack.form)
         for at, record in enumerate(gone):
             slices[record.number] = Slice(record, partial(reader.read, at))
         return replace(stack, slices=[slices[record.number] for record in stack.records])
@@ -104,8 +106,8 @@ class Sweep:
 class _Rereader:
     """Reads some of a source's frames again: quickly as long as they are asked for in order."""
 
-    def __init__(self, source: Source, numbers: Sequence[int]) -> None:
-        self._source, self._numbers = source, numbers
+    def __init__(self, source: Source, numbers: Sequence[int], form: FrameFormat) -> None:
+        self._source, self._numbers, self._form = source, numbers, form
         self._frames: Iterator[Frame] = iter(())
         self._next = len(numbers)
 
@@ -113,13 +115,10 @@ class _Rereader:
         if at < self._next:
             self._frames, self._next = self._source.frames_at(self._numbers[at:]), at
         frame = next(islice(self._frames, at - self._next, None), None)
-        if frame is None:
+        if frame is None or FrameFormat.of(frame.pixels) != self._form:
             raise InputError("The input changed while it was being fused.")
         self._next = at + 1
-        form = FrameFormat.of(frame.pixels)
-        pixels = np.empty(form.shape, form.working_dtype)
-        form.load(frame.pixels, pixels)
-        return pixels
+        return self._form.working(frame.pixels)
 
 
 class _Arrays(Source):
@@ -129,6 +128,7 @@ class _Arrays(Source):
         self._arrays = arrays
         self.count = len(arrays) if isinstance(arrays, Sequence | np.ndarray) else None
         self.replays = self.count is not None
+        self.replays_quickly = isinstance(arrays, list | tuple | np.ndarray)
 
     def frames(self) -> Iterator[Frame]:
         return (Frame(np.asarray(array)) for array in self._arrays)

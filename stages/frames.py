@@ -73,6 +73,14 @@ class FrameFormat:
         if pixels.dtype.kind == "f":
             np.nan_to_num(out, copy=False, posinf=0, neginf=0)
 
+    def working(self, pixels: Array) -> Array:
+        """Like `load`, but with no copy if the frame can be worked on as it is."""
+        if pixels.dtype == self.working_dtype and pixels.dtype.kind == "u" and pixels.flags.carray:
+            return pixels.reshape(self.shape)
+        out = np.empty(self.shape, self.working_dtype)
+        self.load(pixels, out)
+        return out
+
     def restore(self, pixels: Array) -> Array:
         """Give working pixels back as they came: their own type, and two axes if grey."""
         restored = quantise(pixels, np.dtype(self.dtype))
@@ -115,6 +123,11 @@ def require_format(frame: Frame, expected: FrameFormat, number: int) -> None:
         )
 
 
+def rounding_for(out: Array) -> float:
+    """What a kernel adds to a value before storing it in `out`, since integers are cut off."""
+    return 0.5 if out.dtype.kind == "u" else 0.0
+
+
 def quantise(pixels: Array, dtype: np.dtype[Any]) -> Array:
     """Convert to `dtype`, rounding and saturating where it is an integer type."""
     if pixels.dtype == dtype:
@@ -126,6 +139,5 @@ def quantise(pixels: Array, dtype: np.dtype[Any]) -> Array:
         top = np.float32(limits.max)
         if int(top) > limits.max:  # float32 rounds the largest 32-bit values up, out of range
             top = np.nextafter(top, np.float32(0))
-        pixels = np.rint(pixels)
-        np.clip(pixels, limits.min, top, out=pixels)
+        pixels = np.clip(np.rint(pixels), limits.min, top)
     return pixels.astype(dtype)

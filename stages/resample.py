@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .frames import Array
+from .frames import Array, rounding_for
 from .jit import inline, kernel
 from .pose import Pose
 
@@ -74,7 +74,7 @@ def copy_runs(source: Array, runs: Array, out: Array) -> None:
 
 def _storing(out: Array) -> tuple[float, float]:
     """What to add to a value before it is stored in `out`, and the most that fits."""
-    return (0.5, 256.0**out.itemsize - 1) if out.dtype.kind == "u" else (0.0, 3e38)
+    return rounding_for(out), 256.0**out.itemsize - 1 if out.dtype.kind == "u" else 3e38
 
 
 @inline

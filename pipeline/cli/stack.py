@@ -11,6 +11,7 @@ from ...stages.capture.source import Optical
 from ...stages.errors import InputError
 from ..compiling import announce_compiling
 from ..config import Config
+from ..heap import reuse_memory
 from ..offline import Sweep
 from ..outputs.atomic import write_text
 from ..outputs.exports import Exports
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
     asked_to_stop = stop_on_signal()
     announce_compiling()
+    reuse_memory()
     files = find_files(inputs)
     targets.check(files, *filter(None, [config.output.report]))
     source = open_files(files, config.capture)

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from ..config import Config
+from ...stages.errors import InputError
+from ..config import RECORDINGS, Config
 from ..outputs.atomic import require_writable_file, require_writable_folder
 from ..outputs.checkpoint import recover
 
@@ -14,9 +15,9 @@ def check_outputs(source: str, config: Config) -> None:
         require_writable_folder(folder)
     if output.folder:
         recover(output.folder)
-    if output.record:
-        from ..outputs.video import require_video_suffix  # FFmpeg takes a while to load
-
-        require_video_suffix(output.record)
+    if output.record and output.record.suffix.lower() not in RECORDINGS:
+        raise InputError(
+            f"A recording must end in {' or '.join(RECORDINGS)}, which {output.record} does not."
+        )
     for path in filter(None, (output.record, output.report)):
         require_writable_file(path, inputs)

@@ -14,6 +14,7 @@ import cv2
 
 from ..compiling import announce_compiling
 from ..config import Config
+from ..heap import reuse_memory
 from .board import Board
 from .mail import SUPERVISOR, Mail
 from .memory import Carver, Memory
@@ -60,6 +61,7 @@ class Worker:
         logging.getLogger().handlers = [_Forwarder(self._post)]
         logging.getLogger("sweepfuse").setLevel(logging.DEBUG)
         announce_compiling()
+        reuse_memory()
         threading.Thread(target=self._pulse, daemon=True).start()
         try:
             node = PROCESSES[self._post.name].build(self._post)

@@ -16,7 +16,7 @@ from .saved_stack import next_numbered, write_files
 
 log = logging.getLogger(__name__)
 
-_PREFIX = "checkpoint-"
+PREFIX = "checkpoint-"
 _STALE_DRAFT = 60
 
 
@@ -31,7 +31,7 @@ class Checkpoint:
         with draft_in(self._root, "", f"A checkpoint in {self._root}") as draft:
             write_files(result, optical, draft, extras=False)
             descriptor = lock(draft)
-            path = draft.rename(self._root / f"{_PREFIX}{uuid4().hex[:8]}")
+            path = draft.rename(self._root / f"{PREFIX}{uuid4().hex[:8]}")
         self.discard()
         self._held = path, descriptor
 
@@ -46,7 +46,7 @@ class Checkpoint:
 
 def recover(root: Path) -> None:
     """Number the checkpoints that killed runs have left, and clear their half-written files."""
-    for path in abandoned(root.glob(f"{_PREFIX}*")):
+    for path in abandoned(root.glob(f"{PREFIX}*")):
         if (path / "stack.json").exists():
             log.info(
                 "Kept the picture of an interrupted run as %s.", next_numbered(root, path.rename)

@@ -7,7 +7,6 @@ import av
 import cv2
 import numpy as np
 
-from ...stages.errors import InputError
 from ...stages.frames import Array
 from .display import Range, display_range, visible
 
@@ -21,11 +20,6 @@ _LOSSLESS = {
     ("uint16", 3): ("rgb48le", "gbrp16le"),
 }
 """For each kind of picture, how FFmpeg calls it and how FFV1 stores it."""
-
-
-def require_video_suffix(path: Path) -> None:
-    if path.suffix.lower() not in (".mp4", ".mkv"):
-        raise InputError(f"A recording must end in .mp4 or .mkv, which {path} does not.")
 
 
 class VideoWriter:

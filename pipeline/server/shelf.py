@@ -10,16 +10,17 @@ from aiohttp import web
 from ...stages.capture.listing import natural_order
 from ...stages.capture.pictures import read_picture
 from ...stages.filters import shrink, shrink_factor
+from ..config import RECORDINGS
+from ..outputs import checkpoint
 from ..outputs.display import visible
 from .views import jpeg
 
 _LISTED = 200
-_RECORDINGS = (".mp4", ".mkv")
 
 
 def contents(root: Path) -> dict[str, Any]:
     """The newest first."""
-    shown = (item for item in root.glob("*") if not item.name.startswith((".", "checkpoint-")))
+    shown = (item for item in root.glob("*") if not item.name.startswith((".", checkpoint.PREFIX)))
     items = natural_order(shown)[::-1]
     stacks = [item for item in items if (item / "stack.json").is_file() and not item.is_symlink()]
     return {
@@ -32,7 +33,7 @@ def contents(root: Path) -> dict[str, Any]:
             }
             for stack in stacks[:_LISTED]
         ],
-        "recordings": [item.name for item in items if item.suffix in _RECORDINGS][:_LISTED],
+        "recordings": [item.name for item in items if item.suffix.lower() in RECORDINGS][:_LISTED],
     }
 
 
@@ -41,7 +42,7 @@ def locate(root: Path, name: str) -> Path:
     try:
         root, path = root.resolve(), (root / name).resolve()
         in_stack = path.parent.parent == root and (path.parent / "stack.json").is_file()
-        recording = path.parent == root and path.suffix in _RECORDINGS
+        recording = path.parent == root and path.suffix.lower() in RECORDINGS
         if path.is_file() and (in_stack or recording):
             return path
     except (OSError, ValueError, RuntimeError):

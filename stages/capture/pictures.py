@@ -26,6 +26,8 @@ class PictureFiles(Source):
                 first, self.optical = read_picture(path)
                 self._form = FrameFormat.of(first.pixels)
                 self._bytes = first.pixels.nbytes
+                uncompressed = path.stat().st_size >= self._bytes
+                self.replays_quickly = uncompressed or path.suffix.lower() in stills.JPEG
                 return
             except InputError as error:
                 self._skip(path, error)

@@ -5,8 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from itertools import islice
+from typing import TypeVar
 
 from ..frames import Frame
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Source(ABC):
     optical = Optical()
     replays = False
     """Whether `frames` starts again from the first each time, as for files."""
+    replays_quickly = False
+    """Whether reading a frame again costs so little that it is not worth keeping."""
     resizes = False
     """Whether a frame of another size starts a new stack, rather than being an error."""
     reopens = False
@@ -64,8 +70,7 @@ class Source(ABC):
 
     def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
         """Some of the frames of a source that replays. The numbers rise."""
-        wanted = set(numbers)
-        return (frame for number, frame in enumerate(self.frames()) if number in wanted)
+        return picked(self.frames(), numbers)
 
     def command(self, name: str, value: float | None) -> None:  # noqa: B027
         """Carry out one of `commands`. Called from another thread than `frames`."""
@@ -80,6 +85,16 @@ class Source(ABC):
 class CameraSource(Source, ABC):
     live = resizes = reopens = True
     silence = Silence.FATAL
+
+
+def picked(items: Iterator[T], numbers: Sequence[int]) -> Iterator[T]:
+    """The items at some rising numbers, as far as there are any."""
+    passed = 0
+    for number in numbers:
+        if (item := next(islice(items, number - passed, None), None)) is None:
+            return
+        passed = number + 1
+        yield item
 
 
 def without_password(name: str) -> str:

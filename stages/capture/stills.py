@@ -19,7 +19,8 @@ from ..errors import InputError
 from ..frames import Array, FrameFormat
 from .viewing import upright, without_alpha
 
-SUFFIXES = {".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".bmp", ".webp"}
+JPEG = {".jpg", ".jpeg", ".jpe", ".jfif"}
+SUFFIXES = {".png", ".bmp", ".webp", *JPEG}
 
 # Pillow reads the header, so that a size is checked before memory is spent on it, and OpenCV the
 # pixels, because it keeps 16-bit colour.
@@ -36,10 +37,12 @@ def decode(data: bytes, name: str) -> tuple[Array, bytes | None]:
     header = _read_header(data, name)
     FrameFormat(header.height, header.width, 1, "uint8")
     whole = header.format != "PNG" or b"IEND" in data[-4096:]
-    pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED) if whole else None
+    plain = header.format == "JPEG" and header.mode == "RGB"
+    flags = cv2.IMREAD_COLOR_RGB | cv2.IMREAD_IGNORE_ORIENTATION if plain else cv2.IMREAD_UNCHANGED
+    pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags) if whole else None
     if pixels is None:
         raise InputError(f"{name} is damaged or only half written.")
-    if pixels.ndim == 3:
+    if pixels.ndim == 3 and not plain:
         if pixels.shape[2] == 4:
             pixels = without_alpha(pixels)
         grey = header.mode == "LA"

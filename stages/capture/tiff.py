@@ -1,7 +1,9 @@
 """TIFF files: plain pages, and ImageJ, OME and Micro-Manager stacks with Z, C and T axes."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -11,7 +13,7 @@ import tifffile
 
 from ..errors import InputError
 from ..frames import Array, Frame, FrameFormat
-from .source import Source
+from .source import Source, picked
 from .tiff_metadata import read_optical, read_z
 from .viewing import upright, without_alpha
 
@@ -46,21 +48,29 @@ class TiffStack(Source):
                 frames = series.size // (shape.get("Y", 1) * shape.get("X", 1) * channels)
                 self.count += frames
                 self.series = 1 if self._paged else self.series + frames // shape.get(along, 1)
+            self.replays_quickly = file.pages.first.compression == tifffile.COMPRESSION.NONE
             self.recorded_z = read_z(file)
             self.optical = read_optical(file, rgb="C" not in shapes[0] or axis == "C")
 
     def frames(self) -> Iterator[Frame]:
+        return self.frames_at(range(sys.maxsize))
+
+    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
         with self._open() as file:
-            if self._paged:
-                for number, page in enumerate(file.pages):
-                    if page.keyframe and not page.keyframe.is_reduced:
-                        yield Frame(_as_shown(file, page), f"Page {number + 1} of {self._path}")
-                return
-            sweeps = (sweep for series in file.series for sweep in self._sweeps(file, series))
-            for count, sweep in enumerate(sweeps):
-                for number, pixels in enumerate(sweep):
-                    place = f"Slice {number + 1} of " if self.count != 1 else ""
-                    yield Frame(pixels, f"{place}{self._path}", series=count)
+            for read, place, series in picked(self._entries(file), numbers):
+                yield Frame(read(), f"{place}{self._path}", series=series)
+
+    def _entries(self, file: tifffile.TiffFile) -> Iterator[tuple[Callable[[], Array], str, int]]:
+        """For each frame: how to read it, where it is, and its series."""
+        if self._paged:
+            for number, page in enumerate(file.pages):
+                if page.keyframe and not page.keyframe.is_reduced:
+                    yield partial(_as_shown, file, page), f"Page {number + 1} of ", 0
+            return
+        sweeps = (sweep for series in file.series for sweep in self._sweeps(file, series))
+        for count, sweep in enumerate(sweeps):
+            for number, read in enumerate(sweep):
+                yield read, f"Slice {number + 1} of " if self.count != 1 else "", count
 
     def _sweep_axis(self, shape: dict[str, int], one_frame: bool) -> str:
         along = next((name for name in self._axis + _UNNAMED if name in shape), "")
@@ -74,7 +84,7 @@ class TiffStack(Source):
 
     def _sweeps(
         self, file: tifffile.TiffFile, series: tifffile.TiffPageSeries
-    ) -> Iterator[Iterator[Array]]:
+    ) -> Iterator[list[Callable[[], Array]]]:
         shape = dict(zip(series.axes, series.shape, strict=True))
         along = self._sweep_axis(shape, one_frame=True)
         outer = [name for name in shape if name not in "YXS"]
@@ -87,13 +97,13 @@ class TiffStack(Source):
                 index = index * shape[name] + place[name]
             return self._plane(file, series, index, prod(shape[name] for name in outer))
 
-        def sweep(fixed: dict[str, int]) -> Iterator[Array]:
-            for step in range(shape.get(along, 1)):
-                planes = [plane(fixed | {along: step} | channel) for channel in channels]
-                yield planes[0] if len(planes) == 1 else np.dstack(planes)
+        def frame(place: dict[str, int]) -> Array:
+            planes = [plane(place | channel) for channel in channels]
+            return planes[0] if len(planes) == 1 else np.dstack(planes)
 
         for place in product(*(range(shape[name]) for name in repeated)):
-            yield sweep(dict(zip(repeated, place, strict=True)))
+            fixed = dict(zip(repeated, place, strict=True))
+            yield [partial(frame, fixed | {along: step}) for step in range(shape.get(along, 1))]
 
     def _plane(
         self, file: tifffile.TiffFile, series: tifffile.TiffPageSeries, index: int, count: int

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ..filters import block_means, enlarge
-from ..frames import Array
+from ..frames import Array, rounding_for
 from ..jit import kernel
 from ..pose import Pose
 from ..resample import bicubic, coverage
@@ -71,7 +71,7 @@ class Blend:
         change = np.where(totals.min(axis=0) > 0, by_coarse - by_fine, 0)
         change -= np.clip(change, -_UNSEEN * unit, _UNSEEN * unit)
         change = np.atleast_3d(enlarge(change, 2 * self._side, self._total.shape))
-        picture, rounding = self._fallback.copy(), 0.5 * (self._fallback.dtype.kind == "u")
+        picture, rounding = self._fallback.copy(), rounding_for(self._fallback)
         _combine(self._sum, self._total, change, self._low, self._high, rounding, picture)
         return picture
 

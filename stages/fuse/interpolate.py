@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..frames import Array
+from ..frames import Array, rounding_for
 from ..jit import kernel
 from ..resample import bicubic
 from ..stack import Slice
@@ -45,7 +45,7 @@ class Interpolator:
                 pixels, pose = self._slices[index].read(), self._slices[index].record.pose
                 bicubic(pixels, pose, as_lower, lower)
                 bicubic(pixels, pose, as_upper, upper)
-        _mix(place, labels, top, 0.5 if lower.dtype.kind == "u" else 0.0, upper, lower)
+        _mix(place, labels, top, rounding_for(lower), upper, lower)
 
 
 @kernel
