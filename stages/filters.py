@@ -5,6 +5,7 @@ import numpy as np
 
 from .frames import Array
 from .jit import kernel
+from .parts import in_parts
 
 _LUMA = (0.299, 0.587, 0.114)
 _NOISE_MASK = np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32) / 6
@@ -63,8 +64,12 @@ def block_means(picture: Array, side: int, out: Array | None = None) -> Array:
     means = out.reshape(len(out), -1)
     # The narrower the sums, the more of them one instruction adds.
     number = np.uint16 if rows.dtype == np.uint8 and side <= 16 else np.float32
-    scratch = np.empty((2, means.shape[1] * side), number)
-    _block_means(rows, side, rows.shape[1] // width, scratch, means)
+
+    def average(start: int, stop: int) -> None:
+        scratch = np.empty((2, means.shape[1] * side), number)
+        _block_means(rows[start * side :], side, rows.shape[1] // width, scratch, means[start:stop])
+
+    in_parts(average, len(means), rows.size // 2)
     return out
 
 

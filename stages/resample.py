@@ -11,6 +11,7 @@ import numpy as np
 
 from .frames import Array, rounding_for
 from .jit import inline, kernel
+from .parts import in_parts
 from .pose import Pose
 
 _LANES = 8
@@ -26,10 +27,10 @@ def rim(pose: Pose, size: tuple[int, ...]) -> int:
     return min(3, min(size) // 16) if pose.moved else 0
 
 
-def coverage(pose: Pose, size: tuple[int, ...], margin: int = 0) -> Array:
+def coverage(pose: Pose, size: tuple[int, ...], margin: float = 0) -> Array:
     """One run for each row: the stack's pixels that lie inside the frame, less its `margin`."""
     runs = np.empty((size[0], 3), np.int32)
-    _cover(np.array(pose.affine), size[0], size[1], margin, runs)
+    _cover(np.array(pose.affine), size[0], size[1], float(margin), runs)
     return runs
 
 
@@ -48,7 +49,12 @@ def bicubic(frame: Array, pose: Pose, runs: Array, out: Array) -> None:
     if pose.is_identity:
         copy_runs(frame, runs, out)
     elif len(runs):
-        _bicubic(frame, np.array(pose.affine), np.array(pose.gain), runs, *_storing(out), out)
+        affine, gain = np.array(pose.affine), np.array(pose.gain)
+
+        def resample(start: int, stop: int) -> None:
+            _bicubic(frame, affine, gain, runs[start:stop], *_storing(out), out)
+
+        in_parts(resample, len(runs), 16 * int((runs[:, 2] - runs[:, 1]).sum()))
 
 
 def registered(frame: Array, pose: Pose) -> Array:
@@ -78,7 +84,7 @@ def _storing(out: Array) -> tuple[float, float]:
 
 
 @inline
-def _inside(affine: Array, y: int, height: int, width: int, margin: int) -> tuple[int, int]:
+def _inside(affine: Array, y: int, height: int, width: int, margin: float) -> tuple[int, int]:
     """The first x of a row of the stack that lies inside the frame, and the last + 1."""
     first, last = 0.0, width - 1.0
     for axis in range(2):
@@ -96,7 +102,7 @@ def _inside(affine: Array, y: int, height: int, width: int, margin: int) -> tupl
 
 
 @kernel
-def _cover(affine: Array, height: int, width: int, margin: int, runs: Array) -> None:
+def _cover(affine: Array, height: int, width: int, margin: float, runs: Array) -> None:
     for y in range(height):
         runs[y, 0] = y
         runs[y, 1], runs[y, 2] = _inside(affine, y, height, width, margin)

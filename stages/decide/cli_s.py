@@ -9,6 +9,8 @@ The integral image (equations 42 and 43) is held as running sums of one row at a
 the same numbers, stay in the cache, and cannot overflow.
 """
 
+import math
+
 import numpy as np
 
 from ..frames import Array
@@ -20,21 +22,24 @@ from ..resample import coverage, nearest, rim
 class CliS:
     """The carried response of one stack."""
 
-    def __init__(self, size: tuple[int, ...], dtype: np.dtype, window: int) -> None:
+    def __init__(self, size: tuple[int, ...], dtype: np.dtype, window: int, grain: int = 1) -> None:
+        """Each value of a response of `size` stands for `grain` pixels across."""
         total = np.int32 if dtype == np.uint16 else np.float64
-        self._reach = window // 2
+        self._grain, self._reach = grain, window // grain // 2
         self._kept = np.zeros(size, dtype)
         self._aligned = np.zeros(size, dtype)
         self._columns = np.zeros(size[1], total)
-        self._integral = np.zeros(size[1] + window, total)
+        self._integral = np.zeros(size[1] + 2 * self._reach + 1, total)
         self._empty = True
 
     def decide(self, response: Array, pose: Pose, wins: Array) -> None:
         """Set `wins` to 1 where this frame is the sharpest so far, and to 0 elsewhere."""
-        inside = coverage(pose, self._kept.shape, rim(pose, self._kept.shape))
+        pose, size = pose.shrunk(self._grain), self._kept.shape
+        margin = rim(pose, size) / self._grain
+        inside = coverage(pose, size, margin)
         if not pose.is_identity:
             nearest(response, pose, inside, self._aligned)
-            _abstain(self._kept, inside, self._aligned)
+            _abstain(self._kept, coverage(pose, size, math.ceil(margin)), self._aligned)
             response = self._aligned
         scratch = self._columns, self._integral
         _compare(response, inside, self._reach, self._empty, *scratch, self._kept, wins)

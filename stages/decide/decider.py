@@ -55,8 +55,8 @@ class Decider:
     def decide(self, slot: Slot, pose: Pose, position: float) -> None:
         """Fill in the slot's wins, depth and confidence."""
         response, grain = slot.response, slot.grain
-        self._cli_s = self._cli_s or CliS(response.shape, response.dtype, self._window // grain | 1)
-        self._cli_s.decide(response, pose.shrunk(grain), slot.wins)
+        self._cli_s = self._cli_s or CliS(response.shape, response.dtype, self._window, grain)
+        self._cli_s.decide(response, pose, slot.wins)
         self._peaks.add(self._sharpness(pose), position)
         self._peaks.read(slot.depth, slot.confidence)
         top = self._peaks.top(slot.sharpest)

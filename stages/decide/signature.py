@@ -29,4 +29,4 @@ def signature(response: Array, grey: Array, pose: Pose, side: int) -> Array:
     scales = blocks.reshape(-1, 3).T
     logs = np.log((scales + 0.05 * scales.mean(axis=1, keepdims=True)) * pose.mean_gain + 1e-30)
     # Flicker and motion blur change all blocks alike, so the common part counts for less.
-    return np.ravel(logs - 0.7 * logs.mean(axis=1, keepdims=True)) / np.sqrt(logs.size)
+    return np.ravel((logs - 0.7 * logs.mean(axis=1, keepdims=True)) / np.sqrt(logs.size))

@@ -53,7 +53,7 @@ def _find(labels: Array, top: int, side: int, height: int, width: int) -> Array:
     u, length, count = np.uint64, labels.shape[1], 0
     # Runs are long, so the places where the label changes are searched eight at a time.
     words, cuts = np.zeros(length // 8 + 1, np.uint64), np.zeros(length + 9, np.uint32)
-    runs = np.empty((4096, 4), np.int32)
+    runs = np.empty((4 * side * length, 4), np.int32)
     changes = words.view(np.uint8)
     changes[length - 1] = 1
     for y in range(len(labels)):
@@ -65,8 +65,8 @@ def _find(labels: Array, top: int, side: int, height: int, width: int) -> Array:
                 for i in range(8):
                     cuts[found] = 8 * word + i + 1
                     found += changes[8 * word + i]
-        if count + side * np.int64(found) > len(runs):
-            runs = _grown(runs, 2 * len(runs) + side * np.int64(found))
+        if count + side * length > len(runs):
+            runs = _grown(runs, 2 * len(runs) + side * length)
         for line in range(y * side, min((y + 1) * side, height)):
             for cut in range(found - u(1)):
                 start, end = cuts[cut], cuts[cut + u(1)]

@@ -6,12 +6,14 @@ its last pixel.
 """
 
 from functools import cache
+from typing import Any
 
 import cv2
 import numpy as np
 
 from ..frames import Array
 from ..jit import inline, kernel
+from ..parts import in_parts
 
 FRACTION = 16
 """Smoothed 8-bit pixels are kept in sixteenths: rounding them would put the noise back."""
@@ -21,31 +23,49 @@ _REACH = 3
 
 def laplacian(grey: Array, sigma: float, grain: int, out: Array) -> None:
     """Write the mean response of each block of `grain` (1 or 2) pixels across into `out`."""
-    rows = np.zeros((7, grey.shape[1] + 2 * _REACH), out.dtype)
-    _respond(grey, _taps(sigma, out.dtype), sigma == 0 and grain == 1, grain, rows, out)
+    taps = _taps(sigma, out.dtype)
+
+    def respond(start: int, stop: int) -> None:
+        rows = np.zeros((7, grey.shape[1] + 2 * _REACH), out.dtype)
+        if sigma == 0 and grain == 1:
+            _respond(grey, start, stop, rows[0], out)
+        else:
+            _smooth_and_respond(grey, taps, grain, start, stop, rows, out)
+
+    in_parts(respond, len(out), grey.size)
 
 
 @cache
 def _taps(sigma: float, dtype: np.dtype) -> Array:
-    """From the centre outwards. Each of the two passes divides by 16 afterwards."""
-    reach, taps = max(1, round(2 * sigma)), np.zeros(_REACH + 1)
-    taps[: reach + 1] = cv2.getGaussianKernel(2 * reach + 1, max(sigma, 1e-3))[reach:, 0]
-    if dtype.kind == "f":
-        return (16 * taps).astype(dtype)
-    taps = np.rint(64 * taps)
-    taps[0] = 64 - 2 * taps[1:].sum()
+    """From the centre outwards, down and across. As integers, in 128ths and in 256ths."""
+    reach, taps = max(1, round(2 * sigma)), np.zeros((2, _REACH + 1))
+    taps[:, : reach + 1] = cv2.getGaussianKernel(2 * reach + 1, max(sigma, 1e-3))[reach:, 0]
+    if dtype.kind == "u":
+        taps = np.rint(taps * [[128], [256]])
+        taps[:, 0] = [128, 256] - 2 * taps[:, 1:].sum(axis=1)
     return taps.astype(dtype)
 
 
 @kernel
-def _sixteenth(value: float) -> float:
-    if isinstance(value, np.uint16):
-        return np.uint16(value + np.uint16(8)) >> np.uint16(4)
-    return value * np.float32(1 / 16)
+def _times(value: Any, tap: Any) -> Any:
+    """Integers are multiplied a byte at a time, so that nothing needs more than 16 bits."""
+    if isinstance(tap, np.uint16):
+        n = np.uint16
+        return n((n(value) >> n(8)) * tap + (n((value & n(255)) * tap) >> n(8)))
+    return value * tap
 
 
 @kernel
-def _distance(first: float, second: float) -> float:
+def _in_fractions(value: Any) -> Any:
+    """From 128ths, with half a step and what `_times` has cut off added."""
+    if isinstance(value, np.uint16):
+        return np.uint16(value + np.uint16(6)) >> np.uint16(3)
+    return value
+
+
+@kernel
+def _distance(first: Any, second: Any) -> Any:
+    """Integers may have wrapped round, but their difference fits 16 signed bits."""
     if isinstance(first, np.uint16):
         return np.uint16(abs(np.int16(first - second)))
     return abs(first - second)
@@ -67,19 +87,20 @@ def _mirror_ends(line: Array, width: int, reach: int) -> None:
 @inline
 def _smooth(grey: Array, y: int, taps: Array, line: Array, out: Array) -> None:
     (height, width), n = grey.shape, line.dtype.type
-    centre, near, middle, far = taps[0], taps[1], taps[2], taps[3]
+    centre, near, middle, far = taps[0, 0], taps[0, 1], taps[0, 2], taps[0, 3]
     a, b = _mirrored(y - 1, height), _mirrored(y + 1, height)
     c, d = _mirrored(y - 2, height), _mirrored(y + 2, height)
     e, f = _mirrored(y - 3, height), _mirrored(y + 3, height)
     for x in range(width):
         total = centre * n(grey[y, x]) + near * (n(grey[a, x]) + n(grey[b, x]))
         total += middle * (n(grey[c, x]) + n(grey[d, x])) + far * (n(grey[e, x]) + n(grey[f, x]))
-        line[x + 3] = _sixteenth(n(total))
+        line[x + 3] = total
     _mirror_ends(line, width, _REACH)
+    centre, near, middle, far = taps[1, 0], taps[1, 1], taps[1, 2], taps[1, 3]
     for x in range(width):
-        total = centre * line[x + 3] + near * (line[x + 2] + line[x + 4])
-        total += middle * (line[x + 1] + line[x + 5]) + far * (line[x] + line[x + 6])
-        out[x] = _sixteenth(n(total))
+        total = _times(line[x + 3], centre) + _times(line[x + 2] + line[x + 4], near)
+        total += _times(line[x + 1] + line[x + 5], middle) + _times(line[x] + line[x + 6], far)
+        out[x] = _in_fractions(n(total))
 
 
 @inline
@@ -103,19 +124,24 @@ def _pool(upper: Array, lower: Array, width: int, sums: Array, out: Array) -> No
 
 
 @kernel
-def _respond(grey: Array, taps: Array, plain: bool, grain: int, rows: Array, out: Array) -> None:
+def _respond(grey: Array, start: int, stop: int, sums: Array, out: Array) -> None:
+    height, width = grey.shape
+    for y in range(start, stop):
+        _row(grey, _mirrored(y - 1, height), y, _mirrored(y + 1, height), width, sums, out[y])
+
+
+@kernel
+def _smooth_and_respond(
+    grey: Array, taps: Array, grain: int, start: int, stop: int, rows: Array, out: Array
+) -> None:
     """The first three `rows` are a ring of smoothed ones, and the next two hold their responses."""
     height, width = grey.shape
     line, sums = rows[5], rows[6]
-    for y in range(-1, height):
-        above, below = _mirrored(y - 1, height), _mirrored(y + 1, height)
-        if plain:
-            if y >= 0:
-                _row(grey, above, y, below, width, sums, out[y])
-            continue
-        if y + 1 < height:
+    for y in range(start * grain - 2, min(stop * grain, height)):
+        if 0 <= y + 1 < height:
             _smooth(grey, y + 1, taps, line, rows[(y + 1) % 3])
-        if y >= 0:
+        if y >= start * grain:
+            above, below = _mirrored(y - 1, height), _mirrored(y + 1, height)
             response = out[y] if grain == 1 else rows[3 + y % 2]
             _row(rows, above % 3, y % 3, below % 3, width, sums, response)
             if grain == 2 and (y % 2 or y == height - 1):

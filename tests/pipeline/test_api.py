@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+import tifffile
 
 import sweepfuse.pipeline
 from harness import write_frames
@@ -65,9 +66,36 @@ def test_z_puts_the_depth_in_micrometres(sweep):
 
 @pytest.mark.parametrize("megabytes", [1, 3])
 def test_frames_that_do_not_fit_in_memory_are_read_again(sweep, folder, megabytes):
-    tight, wanted = Config().updated({"fuse.memory": megabytes}), fuse(sweep.frames).image
+    tight, wanted = Config().updated({"fuse.memory": megabytes}), fuse(iter(sweep.frames)).image
     assert np.array_equal(fuse(sweep.frames, tight).image, wanted)
     assert np.array_equal(fuse(folder, tight).image, wanted)
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_a_tiff_stack_is_read_again_page_by_page(sweep, tmp_path, compression):
+    tifffile.imwrite(
+        path := tmp_path / "stack.tif", np.array(sweep.frames), compression=compression
+    )
+    tight = Config().updated({"fuse.memory": 2})
+    assert np.array_equal(fuse(path, tight).image, fuse(iter(sweep.frames)).image)
+
+
+@pytest.mark.parametrize("method", ["auto", "anisotropic", "pyramid", "pixel"])
+def test_frames_that_are_worked_on_in_place_are_left_as_they_were(sweep, method):
+    frames = [frame.copy() for frame in sweep.frames]
+    result = fuse(frames, method=method)
+    assert np.array_equal(frames, sweep.frames)
+    assert not any(np.shares_memory(result.image, frame) for frame in frames)
+
+
+def test_frames_that_change_before_they_are_read_again_are_refused(sweep):
+    class Shrinking(list):
+        def __iter__(self):
+            yield from super().__iter__()
+            self[:] = [frame[1:] for frame in super().__iter__()]
+
+    with pytest.raises(ValueError, match="changed while it was being fused"):
+        fuse(Shrinking(sweep.frames))
 
 
 def test_with_few_slices_kept_a_stream_is_still_no_worse_than_unrefined(sweep):

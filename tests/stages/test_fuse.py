@@ -1,12 +1,16 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sweepfuse.pipeline import Config
 from sweepfuse.pipeline.stacker import InlineChain
 from sweepfuse.stages.buffers import Canvas, Slot, Snapshot
+from sweepfuse.stages.filters import blocks_in
 from sweepfuse.stages.frames import Frame, FrameFormat
 from sweepfuse.stages.fuse.fuser import Fuser
 from sweepfuse.stages.fuse.interpolate import Interpolator
+from sweepfuse.stages.fuse.runs import block_runs, fill_runs
 from sweepfuse.stages.fuse.settings import FuseSettings
 from sweepfuse.stages.fuse.store import SliceStore
 from sweepfuse.stages.pose import IDENTITY
@@ -94,3 +98,17 @@ def test_no_index_wraps_in_seventy_thousand_frames():
         fuser.add(slot, Record(number, number, IDENTITY), IDENTITY)
     stack = fuser.freeze()
     assert (stack.positions[stack.index] == 69_000).all()
+
+
+@given(
+    size=st.tuples(st.integers(1, 40), st.integers(1, 70)),
+    side=st.sampled_from([1, 2, 4]),
+    share=st.sampled_from([0, 0.1, 0.5, 1]),
+)
+def test_runs_cover_exactly_the_marked_blocks(size, side, share):
+    marked = (np.random.default_rng(0).random(blocks_in(size, side)) < share).astype(np.uint8)
+    runs, covered = block_runs(marked, side, size), np.zeros(size, np.int32)
+    fill_runs(runs, 1, covered)
+    expected = marked.repeat(side, 0).repeat(side, 1)[: size[0], : size[1]]
+    assert np.array_equal(covered, expected)
+    assert (runs[:, 2] - runs[:, 1]).sum() == expected.sum()

@@ -14,7 +14,7 @@ class RefineNode(Node):
     def attach(self, memory: Memory, letter: Attach) -> None:
         small = Snapshot.create(replace(memory.form, height=32, width=32))
         Refiner(self.post.config.refine).refine(small, 1.0)
-        give_way()
+        give_way(whole_process=True)
         self._snapshot, self._stack = memory.snapshot, -1
 
     def receive(self, letter: Letter) -> None:
