@@ -16,6 +16,8 @@ from .pose import Pose
 
 _LANES = 8
 _STRETCH = 256
+_RUN_COST = 256
+"""Even a short run takes as long as reading this many values."""
 
 
 def rim(pose: Pose, size: tuple[int, ...]) -> int:
@@ -54,7 +56,7 @@ def bicubic(frame: Array, pose: Pose, runs: Array, out: Array) -> None:
         def resample(start: int, stop: int) -> None:
             _bicubic(frame, affine, gain, runs[start:stop], *_storing(out), out)
 
-        in_parts(resample, len(runs), 16 * int((runs[:, 2] - runs[:, 1]).sum()))
+        in_parts(resample, len(runs), _RUN_COST * len(runs))
 
 
 def registered(frame: Array, pose: Pose) -> Array:

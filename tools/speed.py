@@ -12,6 +12,7 @@ from typing import NamedTuple
 import click
 import cv2
 import numpy as np
+import psutil
 
 from ..pipeline import Config
 from ..pipeline.methods import anisotropic
@@ -195,15 +196,19 @@ PARTS: dict[str, Callable[[Bench], list[Row]]] = {
 def main(stack: Path | None, only: tuple[str, ...], rounds: int) -> None:
     """Print a Markdown table, measured on the frames of STACK or on a shaking simulation."""
     cv2.setNumThreads(1)
-    print("| Work | Ours | Beside | Ratio | Its range |\n|---|---|---|---|---|")
+    print("| Work | Ours | Beside | Ratio | Its range | Stolen |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(stack, Path(scratch))
         for name in only or PARTS:
-            for tries in zip(*(PARTS[name](bench) for _ in range(rounds)), strict=True):
+            psutil.cpu_times_percent()
+            results = [PARTS[name](bench) for _ in range(rounds)]
+            # What the host of a virtual machine gives to others slows our processes the most.
+            stolen = f"{getattr(psutil.cpu_times_percent(), 'steal', 0):.0f} %"
+            for tries in zip(*results, strict=True):
                 rows = sorted(tries, key=lambda row: row.ratio)
                 *texts, ratio = rows[rounds // 2]
                 spread = f"{rows[0].ratio:.2f}–{rows[-1].ratio:.2f}"
-                print("|", " | ".join([*texts, f"{ratio:.2f}", spread]), "|", flush=True)
+                print("|", " | ".join([*texts, f"{ratio:.2f}", spread, stolen]), "|", flush=True)
 
 
 if __name__ == "__main__":

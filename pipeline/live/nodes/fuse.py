@@ -6,6 +6,7 @@ import numpy as np
 
 from ....stages.fuse.rolling import Rolling
 from ...assembly import Assembly
+from ...heap import stock_up
 from ...outputs.raw import RawKeeper
 from ...stream import Boundary, Ticket
 from ..finisher import Finisher, Job
@@ -16,6 +17,7 @@ from ..refining import Refining
 from ..warm_up import rehearse_fusion
 
 _CAMERA_VIEW_FPS = 25
+_LARGE_FRAME = 2_000_000
 
 
 class FuseNode(Node):
@@ -34,6 +36,8 @@ class FuseNode(Node):
         rehearse_fusion(self.post.config, letter.source)
         self._memory, self._source, self._rolling = memory, letter.source, None
         self._begin_stack(None)
+        if letter.source.drops and memory.camera.nbytes > _LARGE_FRAME:
+            stock_up(self.post.config.fuse.memory)
 
     def receive(self, letter: Letter) -> None:
         match letter:
