@@ -9,7 +9,6 @@ from pydantic import Field, ValidationError
 from ..stages.capture.settings import CameraSettings, CaptureSettings, DriveSettings, SimSettings
 from ..stages.decide.settings import CabSettings, DecideSettings
 from ..stages.errors import InputError
-from ..stages.frames import FrameFormat
 from ..stages.fuse.settings import FuseSettings, PyramidSettings
 from ..stages.measure.settings import MeasureSettings
 from ..stages.refine.settings import RefineSettings
@@ -22,7 +21,6 @@ MethodName = Literal[
     "auto", "cli-s", "cli-v", "cli", "anisotropic", "labeled-laplacian", "cab", "pyramid", "pixel"
 ]
 RECORDINGS = (".mp4", ".mkv")
-_MOST_SINGLE_PIXELS = 600_000
 
 
 class OutputSettings(Settings):
@@ -90,11 +88,6 @@ class Config(Settings):
         if self.method == "cli-s" and self.measure.sigma is None and not self.measure.kind:
             return self.measure.model_copy(update={"sigma": 0.0})
         return self.measure
-
-    def live_grain(self, form: FrameFormat) -> int:
-        """Large frames are decided for 2×2 pixels at once, unless that is to be the result."""
-        large = form.height * form.width > _MOST_SINGLE_PIXELS
-        return 2 if large and self.method != "cli-s" and self.decide.window >= 7 else 1
 
     @classmethod
     def load(cls, name: str | Path) -> Self:

@@ -18,7 +18,7 @@ from ..stages.frames import UNREADABLE, Array, Frame, FrameFormat
 from ..stages.stack import Slice, Stack
 from .config import Config
 from .finish import finish
-from .methods.table import require_feasible
+from .methods.table import METHODS, require_feasible
 from .result import Result
 from .stacker import InlineChain
 
@@ -69,7 +69,9 @@ class Sweep:
             form, source = FrameFormat.of(frame.pixels), self._source
             frames = min((source.count or 1) // source.series, self._config.capture.frames or 2**62)
             require_feasible(self._config.method, form, frames)
-            keeps = {"fuse.memory": 1} if source.replays_quickly else {}
+            # Quick files are read again, not kept, unless the method goes through them often.
+            rereads = source.replays_quickly and not METHODS[self._config.method].needs_every_frame
+            keeps = {"fuse.memory": 1} if rereads else {}
             self._chain = InlineChain(self._config.updated(keeps), form, slots=2)
             for _ in range(self._unreadable):
                 self._chain.add(UNREADABLE)
@@ -98,13 +100,14 @@ class Sweep:
         gone = [record for record in stack.records if record.number not in slices]
         numbers = [self._first + record.number for record in gone]
         reader = _Rereader(self._source, numbers, stack.form)
+        in_order = not self._source.random_access
         for at, record in enumerate(gone):
-            slices[record.number] = Slice(record, partial(reader.read, at))
+            slices[record.number] = Slice(record, partial(reader.read, at), in_order)
         return replace(stack, slices=[slices[record.number] for record in stack.records])
 
 
 class _Rereader:
-    """Reads some of a source's frames again: quickly as long as they are asked for in order."""
+    """Reads some of a source's frames again: with no random access, quickly only in order."""
 
     def __init__(self, source: Source, numbers: Sequence[int], form: FrameFormat) -> None:
         self._source, self._numbers, self._form = source, numbers, form
@@ -112,12 +115,14 @@ class _Rereader:
         self._next = len(numbers)
 
     def read(self, at: int) -> Array:
-        if at < self._next:
-            self._frames, self._next = self._source.frames_at(self._numbers[at:]), at
-        frame = next(islice(self._frames, at - self._next, None), None)
+        if self._source.random_access:
+            frame = next(self._source.frames_at([self._numbers[at]]), None)
+        else:
+            if at < self._next:
+                self._frames, self._next = self._source.frames_at(self._numbers[at:]), at
+            frame, self._next = next(islice(self._frames, at - self._next, None), None), at + 1
         if frame is None or FrameFormat.of(frame.pixels) != self._form:
             raise InputError("The input changed while it was being fused.")
-        self._next = at + 1
         return self._form.working(frame.pixels)
 
 

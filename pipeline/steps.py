@@ -16,6 +16,7 @@ _MOVED = 0.12
 """A shift by this share of the field starts a new stack."""
 _CONFIRM = 3
 """This many frames that fit one another, but not the stack, are a new specimen."""
+_LARGE = 600_000
 
 
 class Step(ABC):
@@ -111,10 +112,16 @@ class Register(Step):
         return [*passed, *(out for item in items for out in self.handle(item))]
 
 
+def grain_for(config: Config, form: FrameFormat) -> int:
+    """Large frames are decided for 2×2 pixels at once, unless that is to be the result."""
+    large = form.height * form.width > _LARGE
+    return 2 if large and config.method != "cli-s" and config.decide.window >= 7 else 1
+
+
 class Measure(Step):
     def _begin(self) -> None:
         config, form = self.config, self.form
-        self._measurer = Measurer(config.live_measure, form, config.live_grain(form))
+        self._measurer = Measurer(config.live_measure, form, grain_for(config, form))
 
     def _process(self, ticket: Ticket) -> list[Item]:
         if ticket.pose:

@@ -39,6 +39,12 @@ class Slice:
 
     record: Record
     read: Callable[[], Array]
+    in_order: bool = False
+    """It must be read in turn with the others and by one thread, as the frames of a video must."""
+
+    def fetch(self) -> Callable[[], Array]:
+        """Called in turn, this gives a `read` that any thread may call at any time."""
+        return self.read().view if self.in_order else self.read
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def full_hd(stack: Path | None, scratch: Path) -> None:
 
 
 def long_stack(stack: Path | None, scratch: Path) -> None:
-    """`stack` on 640×480 frames, with a slice store of 32 MB that even the shorter one fills."""
+    """`stack` on 640×480 frames, with a `fuse.memory` of 32 MB that even the shorter one fills."""
     frames = footage(stack, (640, 480))
     for times in (2, 20):
         flags = "-o", scratch / "out.tif", "--set", "fuse.memory=32"

@@ -9,7 +9,7 @@ from pathlib import Path
 from ...stages.capture.files import find_files, open_files
 from ...stages.capture.source import Optical
 from ...stages.errors import InputError
-from ..compiling import announce_compiling
+from ..compiling import announce_compiling, load_numba
 from ..config import Config
 from ..heap import reuse_memory
 from ..offline import Sweep
@@ -29,6 +29,7 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
     files = find_files(inputs)
     targets.check(files, *filter(None, [config.output.report]))
     source = open_files(files, config.capture)
+    load_numba()
     frames = takewhile(lambda _: not asked_to_stop.is_set(), source.frames())
     report, started = Report(), time.monotonic()
     with progress_bar() as bar:

@@ -15,8 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 gc.disable()
 import_module(".worker", __package__)
-# numba builds its tables of types and operations on first use, which takes longer than the imports.
-import_module("numba.core.registry").cpu_target.target_context.refresh()
+import_module("..compiling", __package__).load_numba()
 # Frozen, all that is spared the children's collections, each of which would hold up a frame.
 gc.freeze()
 gc.enable()

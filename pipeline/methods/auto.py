@@ -1,6 +1,6 @@
 """`auto`: our best picture and height map. docs/methods.md follows a frame through it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import cv2
@@ -108,17 +108,16 @@ class _Frames:
     def visit(self, slices: Sequence[Slice] = (), *, last: bool = False) -> Iterator[_Visit]:
         """The given slices, or all. The `last` visit brings the pixels, and keeps no digest."""
 
-        def complete(item: tuple[Record, Array | None]) -> _Visit:
-            record, pixels = item
+        def complete(item: tuple[Record, Callable[[], Array] | None]) -> _Visit:
+            record, pixels = item[0], item[1]() if item[1] else None
             known = self._kept.get(record.number)
             return _Visit(record, known or self._digest(record, pixels), pixels)
 
-        def read(item: Slice) -> tuple[Record, Array | None]:
+        def fetch(item: Slice) -> tuple[Record, Callable[[], Array] | None]:
             needed = last or item.record.number not in self._kept
-            return item.record, item.read() if needed else None
+            return item.record, item.fetch() if needed else None
 
-        # Slices are read in this thread, in order: a video can only be read forwards.
-        for visit in ahead(complete, map(read, slices or self._slices), self.cost):
+        for visit in ahead(complete, map(fetch, slices or self._slices), self.cost):
             if last:
                 self._kept.pop(visit.record.number, None)
             elif visit.record.number not in self._kept and self._room > 0:

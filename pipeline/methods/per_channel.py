@@ -36,12 +36,13 @@ def _one_channel(stack: Stack, channel: int, config: Config) -> Stack:
     for item in stack.slices:
         pose = item.record.pose
         pose = replace(pose, gain=(pose.gain[channel % len(pose.gain)],))
-        slices.append(Slice(replace(item.record, pose=pose), partial(_read, item, channel)))
+        record = replace(item.record, pose=pose)
+        slices.append(replace(item, record=record, read=partial(_read, item, channel)))
         slot.pixels[:] = slices[-1].read()
         measurer.measure(slot)
         decider.locate(slot, pose, item.record.number, item.record.position)
         decider.decide(slot, pose, item.record.position)
-        fuser.add(slot, slices[-1].record, pose)
+        fuser.add(slot, record, pose)
     return replace(fuser.freeze(), slices=slices)
 
 

@@ -1,6 +1,6 @@
 """A stack's slices in its own geometry, one at a time, for the papers' methods."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +23,13 @@ class View(NamedTuple):
 
 
 def views(stack: Stack, config: Config) -> Iterator[View]:
-    def view(item: tuple[Record, Array]) -> View:
-        record, pixels = item[0], registered(item[1], item[0].pose)
+    def view(item: tuple[Record, Callable[[], Array]]) -> View:
+        record, pixels = item[0], registered(item[1](), item[0].pose)
         grey = to_grey(pixels, channel=config.measure.one_channel).astype(np.float32)
         inside = coverage_mask(record.pose, grey.shape, rim(record.pose, grey.shape))
         return View(record.position, pixels, grey, inside)
 
-    items = ((item.record, item.read()) for item in stack.slices)
+    items = ((item.record, item.fetch()) for item in stack.slices)
     return ahead(view, items, 4 * stack.composite.nbytes)
 
 

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 class PictureFiles(Source):
-    replays = True
+    replays = random_access = True
 
     def __init__(self, paths: Sequence[Path], *, skip_bad: bool = False) -> None:
         self._paths, self._skip_bad = paths, skip_bad
@@ -34,10 +34,10 @@ class PictureFiles(Source):
         raise InputError(f"None of the {len(paths)} pictures can be read.")
 
     def frames(self) -> Iterator[Frame]:
-        return self.frames_at(range(len(self._paths)))
+        return ahead(self._read, self._paths, 2 * self._bytes)
 
     def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
-        return ahead(self._read, (self._paths[number] for number in numbers), 2 * self._bytes)
+        return (self._read(self._paths[number]) for number in numbers)
 
     def _read(self, path: Path) -> Frame:
         try:

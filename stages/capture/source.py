@@ -51,6 +51,8 @@ class Source(ABC):
     """Whether `frames` starts again from the first each time, as for files."""
     replays_quickly = False
     """Whether reading a frame again costs so little that it is not worth keeping."""
+    random_access = False
+    """Whether `frames_at` is as quick for one frame at a time, in any order and from any thread."""
     resizes = False
     """Whether a frame of another size starts a new stack, rather than being an error."""
     reopens = False

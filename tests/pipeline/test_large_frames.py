@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from sweepfuse.pipeline import Config, Pipeline, Stacker
+from sweepfuse.pipeline import Config, Pipeline, Stacker, steps
 from sweepfuse.stages import parts
 from sweepfuse.stages.frames import FrameFormat
 from sweepfuse.tools.footage import write_raw
@@ -29,12 +29,14 @@ def stacker_of(frames, config=None):
     [({}, 720, 2), ({}, 400, 1), ({"method": "cli-s"}, 720, 1), ({"decide.window": 3}, 720, 1)],
 )
 def test_each_pixel_is_decided_wherever_that_would_show(changes, height, grain):
-    assert Config().updated(changes).live_grain(FrameFormat(height, 1280, 3, "uint8")) == grain
+    assert (
+        steps.grain_for(Config().updated(changes), FrameFormat(height, 1280, 3, "uint8")) == grain
+    )
 
 
 def test_deciding_in_blocks_costs_the_preview_nothing(large, monkeypatch):
     blocks = stacker_of(large.frames).preview()
-    monkeypatch.setattr(Config, "live_grain", lambda *_: 1)
+    monkeypatch.setattr(steps, "grain_for", lambda *_: 1)
     pixels = stacker_of(large.frames).preview()
     assert not np.array_equal(blocks, pixels)
     assert psnr(blocks, large.picture) > psnr(pixels, large.picture) - 0.1
