@@ -8,18 +8,12 @@ which otherwise keeps LLVM from vectorising.
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar, cast
 
-import llvmlite.binding
 import numba
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-
-# A vector loop runs only if its arrays do not overlap. LLVM would check that once for all rows,
-# even those beyond the edge that the kernel skips, and take the scalar loop for arrays that lie
-# side by side, as ours do. llvmlite ignores an option that its LLVM does not know.
-llvmlite.binding.set_option("sweepfuse", "-hoist-runtime-checks=false")
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

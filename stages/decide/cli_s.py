@@ -79,7 +79,9 @@ def _compare(
             for x in range(width):
                 columns[x] += number(response[at, x]) - number(kept[at, x])
         if y - reach > 0:
-            at = u(y - reach - 1)
+            # The remainder changes no row. Without it LLVM checks for overlap once, over the
+            # skipped rows too, and takes its scalar loop when the arrays lie side by side.
+            at = u((y - reach - 1) % height)
             for x in range(width):
                 challenger, holder = response[at, x], kept[at, x]
                 columns[x] -= number(challenger) - number(holder)
