@@ -64,7 +64,7 @@ class Rig:
         with live(self._raw, "--loop", "--frames", _FRAMES, *flags) as run:
             for reads in viewers:
                 run.watch(reads=reads)
-        click.echo(f"{flags} {run.report.fps} fps; ms a frame: {run.report.stage_ms}", err=True)
+        click.echo(f"{flags} {run.report.summary()} In ms a frame: {run.report.stage_ms}", err=True)
         return run.report
 
     def beside_plain_loop(self, work: str) -> Row:
