@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .config import Config
+    from .core.stacker import Stacker
     from .live.pipeline import Pipeline
-    from .offline import fuse
-    from .stacker import Stacker
+    from .offline.series import fuse
 
 __all__ = ["Config", "Pipeline", "Stacker", "fuse"]
 
 _MODULES = {
     "Config": ".config",
     "Pipeline": ".live.pipeline",
-    "Stacker": ".stacker",
-    "fuse": ".offline",
+    "Stacker": ".core.stacker",
+    "fuse": ".offline.series",
 }
 
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .filters import blocks_in, shrink_factor
 from .frames import Array, FrameFormat
+from .imaging.filters import blocks_in, shrink_factor
 
 Allocate = Callable[[tuple[int, ...], Any], Array]
 
@@ -50,12 +50,12 @@ class Slot:
         )
 
     @property
-    def grain(self) -> int:
+    def block_side(self) -> int:
         """How many pixels across the blocks of `response` and `wins` are."""
         return 1 + int(self._pooled)
 
-    def set_grain(self, grain: int) -> None:
-        self._pooled[()] = grain == 2
+    def set_block_side(self, block_side: int) -> None:
+        self._pooled[()] = block_side == 2
 
     @property
     def response(self) -> Array:
@@ -68,7 +68,7 @@ class Slot:
         return self._in_blocks(self._wins)
 
     def _in_blocks(self, plane: Array) -> Array:
-        return np.ndarray(blocks_in(plane.shape, self.grain), plane.dtype, plane)
+        return np.ndarray(blocks_in(plane.shape, self.block_side), plane.dtype, plane)
 
 
 @dataclass(frozen=True)

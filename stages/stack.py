@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .frames import Array, FrameFormat
-from .pose import Pose
+from .geometry.pose import Pose
 
 
 @dataclass(frozen=True)

@@ -9,22 +9,22 @@ import click
 import numpy as np
 
 from ..pipeline import Config, fuse
-from ..pipeline.config_file import parse_value
-from ..pipeline.outputs.display import visible
-from ..pipeline.result import Result
-from ..stages.capture.listing import pictures_among
-from ..stages.capture.pictures import read_picture
+from ..pipeline.config.files import parse_value
+from ..pipeline.core.result import Result
+from ..stages.capture.formats.listing import pictures_among
+from ..stages.capture.formats.picture_files import read_picture
 from ..stages.errors import InputError
 from ..stages.frames import Array
+from ..stages.imaging.display import visible
 from . import sheets, truth
 from .footage import read_frames
 from .metrics import METRICS, grey
-from .scenes import SCENES, Sweep, microscope, record
+from .scenes import SCENES, SimulatedSweep, microscope, record
 
 _CROP = 220
 
 
-def stacks_of(name: str) -> Iterator[tuple[str, list[Array], Sweep | None]]:
+def stacks_of(name: str) -> Iterator[tuple[str, list[Array], SimulatedSweep | None]]:
     if name == "sim":
         for scene in SCENES:
             sweep = record(microscope(scene))
@@ -49,7 +49,7 @@ def config_of(method: str) -> Config:
     )
 
 
-def score(result: Result, frames: list[Array], sweep: Sweep | None) -> dict[str, float]:
+def score(result: Result, frames: list[Array], sweep: SimulatedSweep | None) -> dict[str, float]:
     if sweep:
         measures = {
             "MSE": truth.mse,

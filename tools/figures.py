@@ -10,14 +10,14 @@ from playwright.sync_api import sync_playwright
 
 from ..pipeline import fuse
 from ..pipeline.methods import anisotropic, labeled_laplacian
-from ..pipeline.outputs.display import coloured_depth, visible
-from ..stages.decide.soft import SoftChoice, digest
-from ..stages.filters import to_grey
+from ..stages.decide.weights import FrameWeights, detail_of
 from ..stages.frames import Array
+from ..stages.geometry.pose import IDENTITY
+from ..stages.imaging.display import coloured_depth, visible
+from ..stages.imaging.filters import to_grey
 from ..stages.measure.bands import measure_bands
 from ..stages.measure.cab import adaptively_blurred
 from ..stages.measure.measures import laplacian8, sml
-from ..stages.pose import IDENTITY
 from . import sheets
 from .papers import STEADY, stack_of
 from .programs import SWEEPFUSE
@@ -61,13 +61,15 @@ def methods() -> None:
 
 
 def _weight(frames: list[Array]) -> Array:
-    digests = [digest(*measure_bands(to_grey(frame), IDENTITY, 1, 255), None) for frame in frames]
-    choice = SoftChoice(digests, len(frames))
-    for frame in digests:
+    details = [
+        detail_of(*measure_bands(to_grey(frame), IDENTITY, 1, 255), None) for frame in frames
+    ]
+    choice = FrameWeights(details, len(frames))
+    for frame in details:
         choice.survey(frame, choice.claim(frame))
-    for frame in digests:
+    for frame in details:
         choice.rank(choice.scores(frame))
-    return visible(cv2.resize(choice.weights(digests[_SHOWN])[0], frames[0].shape[1::-1]), (0, 1))
+    return visible(cv2.resize(choice.weights(details[_SHOWN])[0], frames[0].shape[1::-1]), (0, 1))
 
 
 def page() -> None:

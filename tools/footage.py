@@ -5,7 +5,7 @@ from pathlib import Path
 import cv2
 import tifffile
 
-from ..stages.capture.files import find_files, open_files
+from ..stages.capture.formats.finding import find_files, open_files
 from ..stages.capture.settings import CaptureSettings
 from ..stages.frames import Array
 from .scenes import SHAKE, microscope, record

@@ -8,16 +8,16 @@ import click
 import numpy as np
 
 from ..pipeline import Config, fuse
+from ..pipeline.core.stacker import InlineChain
 from ..pipeline.methods import anisotropic, labeled_laplacian
-from ..pipeline.methods.views import render_depth
-from ..pipeline.stacker import InlineChain
+from ..pipeline.methods.aligned import render_depth
 from ..stages.capture.settings import SimSettings
 from ..stages.capture.sim.microscope import Microscope
 from ..stages.capture.sim.optics import Layer
 from ..stages.frames import Array, Frame, FrameFormat
 from ..stages.refine.labeled_laplacian import labeled_propagation, propagate
 from ..stages.stack import Stack
-from .scenes import Sweep, Textures, calderon_pair, microscope, record
+from .scenes import SimulatedSweep, Textures, calderon_pair, microscope, record
 from .truth import mse, psnr, rmse
 
 STEADY = Config().updated({"registration.model": "none", "decide.order": "even"})
@@ -77,7 +77,7 @@ def programmes() -> Table:
         yield f"`{method}`", f"{100 * right:.2f}", f"{time.perf_counter() - start:.3f}", published
 
 
-def plane_beside_step() -> Sweep:
+def plane_beside_step() -> SimulatedSweep:
     """A slanted plane with a bold pattern, and in front of its right half a flat, bright one."""
     y, x = np.mgrid[:240, :320]
     pattern = np.where((x // 16 + y // 16)[..., None] % 2, [0.02, 0.04, 0.15], [0.4, 0.2, 0.05])

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import psutil
 
-from ..pipeline.report import LiveReport
+from ..pipeline.core.report import LiveReport
 from ..stages.errors import RunError
 
 SWEEPFUSE = (sys.executable, "-m", "sweepfuse.pipeline")

@@ -10,11 +10,11 @@ import cv2
 import numpy as np
 
 from ..pipeline import fuse
-from ..stages.capture.pictures import read_picture
+from ..stages.capture.formats.picture_files import read_picture
 from ..stages.errors import RunError
 from ..stages.frames import Array
 from .rivals import RIVALS, run_rival
-from .scenes import SHAKE, Sweep, microscope, record
+from .scenes import SHAKE, SimulatedSweep, microscope, record
 from .truth import psnr_in_own_geometry
 
 
@@ -27,7 +27,7 @@ class Case(NamedTuple):
     def __str__(self) -> str:
         return self.scene + "-photo" * self.photographic + "-shaken" * self.shaken + f"-{self.seed}"
 
-    def record(self, photographs: Sequence[Array]) -> Sweep:
+    def record(self, photographs: Sequence[Array]) -> SimulatedSweep:
         textures = photographs if self.photographic else ()
         changes = SHAKE if self.shaken else {}
         return record(microscope(self.scene, textures, seed=self.seed, **changes))
@@ -50,7 +50,7 @@ HELD_OUT = [
 """No parameter is ever chosen by looking at these."""
 
 
-def rival_picture(rival: str, case: Case, sweep: Sweep, cache: Path) -> Array | None:
+def rival_picture(rival: str, case: Case, sweep: SimulatedSweep, cache: Path) -> Array | None:
     """What a rival makes of a sweep, or None if it gives up."""
     out = cache / f"{case}-{rival}.png"
     if not out.exists():

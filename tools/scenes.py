@@ -11,16 +11,16 @@ import numpy as np
 from ..stages.capture.settings import SimSettings
 from ..stages.capture.sim.microscope import Microscope
 from ..stages.capture.sim.optics import Layer
-from ..stages.capture.sim.specimen import Size, bristles, grain, hills, leaf
-from ..stages.filters import gaussian
+from ..stages.capture.sim.specimen import Size, bristles, fine_texture, hills, leaf
 from ..stages.frames import Array
-from ..stages.pose import Pose
+from ..stages.geometry.pose import Pose
+from ..stages.imaging.filters import gaussian
 
 SHAKE: dict[str, Any] = {"breathing": 4.0, "jitter": 1.0, "flicker": 3.0}
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SimulatedSweep:
     frames: list[Array]
     picture: Array
     height: Array
@@ -43,8 +43,8 @@ class Textures:
             tiled = np.pad(photograph, [(0, short[0]), (0, short[1]), (0, 0)], "reflect")
             encoded = tiled[: self.size[0], : self.size[1]] / 255
         else:
-            mottle = sum(grain(self.size, sigma, rng) for sigma in (0.8, 2, 5, 12)) / 2
-            stain = np.tanh(3 * grain(self.size, 4, rng))
+            mottle = sum(fine_texture(self.size, sigma, rng) for sigma in (0.8, 2, 5, 12)) / 2
+            stain = np.tanh(3 * fine_texture(self.size, 4, rng))
             encoded = rng.uniform(0.35, 0.7, 3) + np.multiply.outer(
                 mottle, rng.uniform(0.05, 0.1, 3)
             )
@@ -118,10 +118,10 @@ def microscope(scene: str, photographs: Sequence[Array] = (), **changes: Any) ->
     )
 
 
-def record(scope: Microscope, path: Sequence[float] | None = None) -> Sweep:
+def record(scope: Microscope, path: Sequence[float] | None = None) -> SimulatedSweep:
     """Take a picture at each focus of `path`; by default, one pass from end to end."""
     frames = [scope.expose(focus) for focus in path or range(scope.settings.steps)]
-    return Sweep(frames, scope.true_picture(), scope.true_height(), scope.poses)
+    return SimulatedSweep(frames, scope.true_picture(), scope.true_height(), scope.poses)
 
 
 def calderon_pair(side: int, seed: int = 0) -> tuple[Array, Array, Array]:

@@ -9,8 +9,8 @@ from pydantic.fields import FieldInfo
 
 from ..pipeline.cli.options import COMMON, LIVE
 from ..pipeline.config import Config
-from ..pipeline.config_errors import settings_of
-from ..pipeline.config_file import presets
+from ..pipeline.config.errors import settings_of
+from ..pipeline.config.files import presets
 
 ROOT = Path(__file__).resolve().parents[1]
 MANUAL = ROOT / "docs" / "configuration.md"

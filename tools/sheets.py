@@ -6,8 +6,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ..stages.filters import to_grey
 from ..stages.frames import Array
+from ..stages.imaging.filters import to_grey
 
 _CAPTION = 24
 _GROUND = 24

@@ -15,14 +15,14 @@ import numpy as np
 import psutil
 
 from ..pipeline import Config
+from ..pipeline.core.report import LiveReport
 from ..pipeline.methods import anisotropic
-from ..pipeline.report import LiveReport
 from ..stages.buffers import Canvas, Slot
 from ..stages.decide.cli_s import CliS
 from ..stages.frames import FrameFormat
 from ..stages.fuse.fuser import Fuser
+from ..stages.geometry.pose import IDENTITY
 from ..stages.measure.measurer import Measurer
-from ..stages.pose import IDENTITY
 from ..stages.refine.anisotropic import smooth_depth
 from .baseline import PlainCliS
 from .footage import footage, write_raw
@@ -51,7 +51,7 @@ class Row(NamedTuple):
     """The one that the target is stated in."""
 
 
-class Rig:
+class LiveBench:
     """The live chain on frames of one size, swept there and back again and again."""
 
     def __init__(self, stack: Path | None, size: tuple[int, int], scratch: Path) -> None:
@@ -82,24 +82,24 @@ class Bench:
         self._stack, self._scratch = stack, scratch
 
     @cached_property
-    def _rig(self) -> Rig:
-        return Rig(self._stack, _FULL_HD, self._scratch)
+    def _live(self) -> LiveBench:
+        return LiveBench(self._stack, _FULL_HD, self._scratch)
 
     def chain(self) -> list[Row]:
-        return [self._rig.beside_plain_loop("Live chain, 1080p, one viewer")]
+        return [self._live.beside_plain_loop("Live chain, 1080p, one viewer")]
 
     def streaming_rival(self) -> list[Row]:
-        np.save(frames := self._scratch / "frames.npy", self._rig.sweep)
+        np.save(frames := self._scratch / "frames.npy", self._live.sweep)
         command = [program("focusweave", "python"), "-c", _FOCUSWEAVE, str(frames)]
         theirs = float(subprocess.check_output(command))
-        return [_rates("The same", self._rig.run().fps, "focusweave", theirs)]
+        return [_rates("The same", self._live.run().fps, "focusweave", theirs)]
 
     def latency(self) -> list[Row]:
-        capacity = self._rig.run().fps
+        capacity = self._live.run().fps
         return [self._paced(f"{share:.0%} of capacity", share * capacity) for share in (0.8, 0.5)]
 
     def _paced(self, load: str, fps: float) -> Row:
-        report = self._rig.run("--fps", fps)
+        report = self._live.run("--fps", fps)
         latency, rate = report.latency_ms, report.refinements * report.fps / report.frames_fused
         ours = f"p50 {latency.p50:.0f} ms, p99 {latency.p99:.0f} ms, {report.frames_dropped} drops"
         ours += f", {rate:.1f} refinements/s"
@@ -107,11 +107,11 @@ class Bench:
         return Row(f"Capture to fused at {load}", ours, beside, latency.p99 * fps / 1000)
 
     def recording(self) -> list[Row]:
-        ours, without = self._rig.run("--record", "a.mp4").fps, self._rig.run().fps
+        ours, without = self._live.run("--record", "a.mp4").fps, self._live.run().fps
         return [_rates("Recording as well", ours, "not recording", without)]
 
     def viewers(self) -> list[Row]:
-        ours, alone = (self._rig.run(viewers=crowd).fps for crowd in ((False, *[True] * 5), ()))
+        ours, alone = (self._live.run(viewers=crowd).fps for crowd in ((False, *[True] * 5), ()))
         return [_rates("Five viewers, and one that never reads", ours, "none", alone)]
 
     def stack(self) -> list[Row]:
@@ -128,11 +128,11 @@ class Bench:
         return rows
 
     def kernels(self) -> list[Row]:
-        config, form = Config(method="cli-s"), FrameFormat.of(self._rig.sweep[0])
+        config, form = Config(method="cli-s"), FrameFormat.of(self._live.sweep[0])
         slot, measurer = Slot.create(form), Measurer(config.live_measure, form)
         decision = CliS(form.size, form.response_dtype, config.decide.window)
         fuser, times = Fuser(config.fuse, form, Canvas.create(form)), []
-        for number, frame in enumerate(self._rig.sweep):
+        for number, frame in enumerate(self._live.sweep):
             copy = _seconds(np.copyto, slot.pixels, frame)
             measure = _seconds(measurer.measure, slot)
             decide = _seconds(decision.decide, slot.response, IDENTITY, slot.wins)
@@ -167,7 +167,7 @@ class Bench:
 
     def sizes(self) -> list[Row]:
         return [
-            Rig(self._stack, (w, h), self._scratch).beside_plain_loop(f"Live chain, {w}×{h}")
+            LiveBench(self._stack, (w, h), self._scratch).beside_plain_loop(f"Live chain, {w}×{h}")
             for w, h in ((640, 480), (1280, 720), (3840, 2160))
         ]
 

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from ..stages.filters import gaussian, to_grey
 from ..stages.frames import Array
+from ..stages.imaging.filters import gaussian, to_grey
 
 _BORDER = 0.06
 """The share of each side that is left out: stackers differ in what they do with borders."""

@@ -4,8 +4,8 @@ import logging
 from pathlib import Path
 
 from ...stages.errors import RunError
-from ..batch import cluster, find_tasks, run_task
 from ..config import Config
+from ..offline.batch import cluster, find_tasks, run_task
 from ..outputs.atomic import require_writable_folder
 from .terminal import progress_bar, stop_on_signal
 

@@ -11,12 +11,12 @@ from pathlib import Path
 import av
 import cv2
 
+from ...stages.capture.cameras.plugins import plugins
 from ...stages.capture.extras import EXTRAS
-from ...stages.capture.plugins import plugins
 from ...stages.frames import FrameFormat
-from ..config_file import presets
-from ..live.memory import Memory
-from ..live.run_folder import bases
+from ..config.files import presets
+from ..live.ipc.run_folder import bases
+from ..live.ipc.shared_arrays import SharedArrays
 
 
 def run_doctor() -> None:
@@ -62,7 +62,8 @@ def _codecs() -> Iterator[str]:
 
 
 def _memory() -> Iterator[str]:
-    yield f"a 1080p run needs {Memory.bytes_for(FrameFormat(1080, 1920, 3, 'uint8')) / 1e6:.0f} MB"
+    needed = SharedArrays.bytes_for(FrameFormat(1080, 1920, 3, "uint8"))
+    yield f"a 1080p run needs {needed / 1e6:.0f} MB"
     for base in bases():
         yield f"{base}: {shutil.disk_usage(base).free / 1e6:,.0f} MB free"
 

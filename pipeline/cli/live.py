@@ -17,10 +17,10 @@ log = logging.getLogger(__name__)
 
 def run_live(source: str, config: Config) -> None:
     stop = stop_on_signal()
-    from ..live.launch import prestart, stop_fork_server
+    from ..live.supervision.launch import prestart, stop_fork_server
 
     prestart()
-    from ..live.supervisor import supervised
+    from ..live.supervision.supervisor import supervised
 
     headless = config.server.headless
     served = not headless or config.server.port is not None

@@ -78,7 +78,7 @@ def _with_flags(flags: tuple[Flag, ...], command: Command) -> Command:
 def to_config(flags: dict[str, Any]) -> "Config":
     """The config, overridden by `--set`, overridden by the other flags."""
     from ..config import Config
-    from ..config_file import parse_value
+    from ..config.files import parse_value
 
     config = Config.load(flags["config"]) if flags["config"] else Config()
     changes = {}

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from itertools import groupby, islice, takewhile
 from pathlib import Path
 
-from ...stages.capture.files import find_files, open_files
+from ...stages.capture.formats.finding import find_files, open_files
 from ...stages.capture.source import Optical
 from ...stages.errors import InputError
-from ..compiling import announce_compiling, load_numba
 from ..config import Config
-from ..heap import reuse_memory
-from ..offline import Sweep
+from ..core.compiling import announce_compiling, load_numba
+from ..core.heap import reuse_memory
+from ..core.report import Report
+from ..core.result import Result
+from ..offline.series import Sweep
 from ..outputs.atomic import write_text
 from ..outputs.exports import Exports
-from ..report import Report
-from ..result import Result
 from .terminal import progress_bar, stop_on_signal
 
 log = logging.getLogger(__name__)

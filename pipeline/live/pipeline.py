@@ -8,10 +8,10 @@ from typing import Self
 from ...stages.errors import RunError
 from ...stages.frames import Array
 from ..config import Config
-from ..report import LiveReport
-from ..result import Result
-from ..stream import Boundary
-from .supervisor import Supervisor, supervised
+from ..core.report import LiveReport
+from ..core.result import Result
+from ..core.stream import Boundary
+from .supervision.supervisor import Supervisor, supervised
 
 
 class Pipeline:
@@ -60,7 +60,7 @@ class Pipeline:
     def preview(self) -> Array | None:
         """A copy of the picture so far, or None before the first frame."""
         memory = self._run.memory
-        if memory is None or not self._run.board.stack_fused:
+        if memory is None or not self._run.counters.stack_fused:
             return None
         return memory.form.restore(memory.canvas.preview.copy())
 

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from ..steps import Decide, Measure, Register
-from .node import Node, Post
+from ..core.steps import DecideStep, MeasureStep, RegisterStep
 from .nodes.capture import CaptureNode
 from .nodes.fuse import FuseNode
+from .nodes.node import Node, NodeContext
 from .nodes.record import RecordNode
 from .nodes.refine import RefineNode
 from .nodes.relay import Relay
@@ -20,7 +20,7 @@ from .nodes.relay import Relay
 
 @dataclass(frozen=True)
 class Process:
-    build: Callable[[Post], Node]
+    build: Callable[[NodeContext], Node]
     sends_to: tuple[str, ...]
     essential: bool = True
     """Whether fusion stops without it."""
@@ -28,9 +28,9 @@ class Process:
 
 PROCESSES = {
     "capture": Process(CaptureNode, ("register",)),
-    "register": Process(partial(Relay, Register), ("measure",)),
-    "measure": Process(partial(Relay, Measure), ("decide",)),
-    "decide": Process(partial(Relay, Decide), ("fuse",)),
+    "register": Process(partial(Relay, RegisterStep), ("measure",)),
+    "measure": Process(partial(Relay, MeasureStep), ("decide",)),
+    "decide": Process(partial(Relay, DecideStep), ("fuse",)),
     "fuse": Process(FuseNode, ("capture", "refine", "record")),
     "refine": Process(RefineNode, ("fuse",), essential=False),
     "record": Process(RecordNode, (), essential=False),

@@ -12,95 +12,97 @@ from pathlib import Path
 
 import cv2
 
-from ..compiling import announce_compiling
 from ..config import Config
-from ..heap import reuse_memory
-from .board import Board
-from .mail import SUPERVISOR, Mail
-from .memory import Carver, Memory
-from .messages import Attach, Configure, Failed, Notice, Order, Pulse, Ready
-from .node import Node, Post
-from .run_folder import remove
+from ..core.compiling import announce_compiling
+from ..core.heap import reuse_memory
+from .ipc.counters import Counters
+from .ipc.messages import Attach, Configure, Failed, Heartbeat, LogLine, Order, Ready
+from .ipc.run_folder import remove
+from .ipc.shared_arrays import SharedAllocator, SharedArrays
+from .ipc.sockets import SUPERVISOR, Sockets
+from .nodes.node import Node, NodeContext
 from .table import PROCESSES
 
-PULSE = 0.25
+_HEARTBEAT_PERIOD = 0.25
 _GRACE = 3.0
 """Seconds that an orphan gets to close its files and devices."""
 
 
 @dataclass(frozen=True)
-class Briefing:
+class WorkerSetup:
     source: str
     config: Config
     endpoints: dict[str, str]
-    board: Path
+    counters: Path
     folders: list[Path]
 
 
-def run(name: str, briefing: Briefing) -> None:
+def run(name: str, setup: WorkerSetup) -> None:
     # Ctrl-C reaches the whole process group, but only the supervisor may begin the shutdown.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    Worker(name, briefing).run()
+    Worker(name, setup).run()
 
 
 class Worker:
-    def __init__(self, name: str, briefing: Briefing) -> None:
+    def __init__(self, name: str, setup: WorkerSetup) -> None:
         peers = (*PROCESSES[name].sends_to, SUPERVISOR)
-        mail = Mail(name, briefing.endpoints, peers)
-        board = Board.map(briefing.board)
-        self._post = Post(name, briefing.source, briefing.config, board, mail, peers[0])
-        self._folders = briefing.folders
+        sockets = Sockets(name, setup.endpoints, peers)
+        counters = Counters.map(setup.counters)
+        self._context = NodeContext(name, setup.source, setup.config, counters, sockets, peers[0])
+        self._folders = setup.folders
         self._orphaned = threading.Event()
         self._occupied_since: float | None = None
         self._ready_at: float | None = None
 
     def run(self) -> None:
-        _show_name(self._post.name)
+        _show_name(self._context.name)
         cv2.setNumThreads(max(1, (os.cpu_count() or 1) // 4))
-        logging.getLogger().handlers = [_Forwarder(self._post)]
+        logging.getLogger().handlers = [_Forwarder(self._context)]
         logging.getLogger("sweepfuse").setLevel(logging.DEBUG)
         announce_compiling()
         reuse_memory()
-        threading.Thread(target=self._pulse, daemon=True).start()
+        threading.Thread(target=self._send_heartbeats, daemon=True).start()
         try:
-            node = PROCESSES[self._post.name].build(self._post)
+            node = PROCESSES[self._context.name].build(self._context)
             try:
                 self._serve(node)
             finally:
                 node.close()
         except Exception as error:
-            self._post.tell_supervisor(Failed.of(self._post.name, error))
-        self._post.mail.close(linger=0 if self._orphaned.is_set() else 0.3)
+            self._context.tell_supervisor(Failed.of(self._context.name, error))
+        self._context.sockets.close(linger=0 if self._orphaned.is_set() else 0.3)
         self._exit()
 
     def _serve(self, node: Node) -> None:
         patience = 0.0
         while not self._orphaned.is_set():
-            letter = self._post.mail.receive(patience)
-            if isinstance(letter, Attach):
-                node.attach(Memory(letter.source.form, Carver(letter.path)), letter)
+            message = self._context.sockets.receive(patience)
+            if isinstance(message, Attach):
+                node.attach(
+                    SharedArrays(message.source.form, SharedAllocator(message.path)), message
+                )
                 self._ready_at = self._ready_at or time.process_time()
-                self._post.tell_supervisor(Ready(process=self._post.name))
-            elif isinstance(letter, Configure):
-                self._post.config = letter.config
-            elif letter == Order(action="quit"):
+                self._context.tell_supervisor(Ready(process=self._context.name))
+            elif isinstance(message, Configure):
+                self._context.config = message.config
+            elif message == Order(action="quit"):
                 return
             self._occupied_since = time.monotonic()
-            if letter and not isinstance(letter, Attach):
-                node.receive(letter)
+            if message and not isinstance(message, Attach):
+                node.receive(message)
             patience = node.work()
             self._occupied_since = None
 
-    def _pulse(self) -> None:
+    def _send_heartbeats(self) -> None:
         """Tell the supervisor that we live, for as long as it does."""
         supervisor = multiprocessing.parent_process()
         assert supervisor is not None
-        while not wait([supervisor.sentinel], PULSE):
+        while not wait([supervisor.sentinel], _HEARTBEAT_PERIOD):
             now, used = time.monotonic(), time.process_time()
-            self._post.tell_supervisor(
-                Pulse(
-                    process=self._post.name,
+            self._context.tell_supervisor(
+                Heartbeat(
+                    process=self._context.name,
                     working=used - (self._ready_at or used),
                     occupied=now - (self._occupied_since or now),
                 )
@@ -116,13 +118,13 @@ class Worker:
 
 
 class _Forwarder(logging.Handler):
-    def __init__(self, post: Post) -> None:
+    def __init__(self, context: NodeContext) -> None:
         super().__init__()
         self.addFilter(logging.Filter("sweepfuse"))
-        self._post = post
+        self._context = context
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._post.tell_supervisor(Notice(level=record.levelno, text=record.getMessage()))
+        self._context.tell_supervisor(LogLine(level=record.levelno, text=record.getMessage()))
 
 
 def _show_name(name: str) -> None:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...stages.decide.sharpest import Sharpest
-from ...stages.filters import gaussian
+from ...stages.imaging.filters import gaussian
 from ...stages.measure.measures import MEASURES
 from ...stages.refine.anisotropic import Evidence, smooth_depth
 from ...stages.stack import Fusion, Stack, typical_step
 from ..config import Config
-from .views import render_depth, views
+from .aligned import aligned_frames, render_depth
 
 _PAIR_ALPHA = 10.0
 """Two frames say little at any one pixel, and the paper too smooths pairs much harder."""
@@ -34,10 +34,10 @@ def measure(stack: Stack, config: Config) -> list[Evidence]:
     step, sigma = typical_step(stack.positions), config.measure.sigma
     names = (config.measure.kind or "hessian", *config.measure.others)
     measures = [(MEASURES[name], Sharpest(stack.form.size)) for name in names]
-    for view in views(stack, config):
+    for frame in aligned_frames(stack, config):
         for kind, sharpest in measures:
-            response = kind.respond(gaussian(view.grey, kind.sigma if sigma is None else sigma))
-            sharpest.add(response, view.inside, view.position / step)
+            response = kind.respond(gaussian(frame.grey, kind.sigma if sigma is None else sigma))
+            sharpest.add(response, frame.inside, frame.position / step)
     return [
         Evidence(best.position, (best.response > kind.chance * best.noise).astype(np.float32))
         for kind, best in measures

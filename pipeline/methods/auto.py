@@ -6,17 +6,17 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...stages.ahead import ahead
 from ...stages.buffers import cell_side
-from ...stages.decide.height import HeightReader
-from ...stages.decide.soft import Digest, SoftChoice, digest
-from ...stages.filters import block_means, enlarge, to_grey
+from ...stages.decide.weights import FrameDetail, FrameWeights, detail_of
+from ...stages.depth.height import HeightReader
 from ...stages.frames import Array
 from ...stages.fuse.blend import Blend, Share
+from ...stages.geometry.pose import IDENTITY
+from ...stages.geometry.resample import coverage_mask, rim
+from ...stages.imaging.filters import block_means, enlarge, to_grey
+from ...stages.imaging.prefetch import prefetch
 from ...stages.measure.bands import band_scale, measure_bands
-from ...stages.pose import IDENTITY
 from ...stages.refine.anisotropic import Evidence, smooth_depth
-from ...stages.resample import coverage_mask, rim
 from ...stages.stack import Fusion, Record, Slice, Stack, focus_spans, typical_step
 from ..config import Config
 
@@ -25,7 +25,7 @@ _COMPOSITE = Record(-1, np.nan, IDENTITY)
 
 class _Visit(NamedTuple):
     record: Record
-    digest: Digest
+    detail: FrameDetail
     pixels: Array | None
 
 
@@ -49,17 +49,21 @@ def _support(reading: Evidence, depth: Array) -> Array:
     return np.asarray(sure / (1 + (reading.depth - depth) ** 2 / 4))
 
 
-def _study(stack: Stack, frames: "_Frames", step: float) -> tuple[SoftChoice, list[Evidence]]:
-    """Two passes over the digests, which settle the weights and read the height."""
+def _study(stack: Stack, frames: "_Frames", step: float) -> tuple[FrameWeights, list[Evidence]]:
+    """Two passes over the details, which settle the weights and read the height."""
     spans = focus_spans({item.record.number: item.record.position / step for item in stack.slices})
     samples = frames.samples()
-    choice, height = SoftChoice(samples, len(stack.records)), HeightReader(samples[0])
-    claimed = ahead(lambda visit: (visit, choice.claim(visit.digest)), frames.visit(), frames.cost)
+    choice, height = FrameWeights(samples, len(stack.records)), HeightReader(samples[0])
+    claimed = prefetch(
+        lambda visit: (visit, choice.claim(visit.detail)), frames.visit(), frames.cost
+    )
     for (record, summary, _), claim in claimed:
         choice.survey(summary, claim)
         if record is not _COMPOSITE:
             height.survey(summary, record.position / step)
-    scored = ahead(lambda visit: (visit, choice.scores(visit.digest)), frames.visit(), frames.cost)
+    scored = prefetch(
+        lambda visit: (visit, choice.scores(visit.detail)), frames.visit(), frames.cost
+    )
     for (record, summary, _), scores in scored:
         choice.rank(scores)
         if record is not _COMPOSITE:
@@ -67,21 +71,21 @@ def _study(stack: Stack, frames: "_Frames", step: float) -> tuple[SoftChoice, li
     return choice, [Evidence(*reading) for reading in height.read()]
 
 
-def _blend(stack: Stack, frames: "_Frames", choice: SoftChoice) -> Array:
+def _blend(stack: Stack, frames: "_Frames", choice: FrameWeights) -> Array:
     """The last pass, over the pixels."""
     blend = Blend(stack.composite, frames.side)
 
     def prepare(visit: _Visit) -> Share:
         assert visit.pixels is not None
-        return blend.prepare(visit.pixels, visit.record.pose, *choice.weights(visit.digest))
+        return blend.prepare(visit.pixels, visit.record.pose, *choice.weights(visit.detail))
 
-    for share in ahead(prepare, frames.visit(last=True), frames.cost):
+    for share in prefetch(prepare, frames.visit(last=True), frames.cost):
         blend.add(share)
     return blend.result(frames.unit)
 
 
 class _Frames:
-    """The slices with their digests, which are kept while they fit and made again otherwise."""
+    """The slices with their details, which are kept while they fit and made again otherwise."""
 
     def __init__(self, stack: Stack, config: Config) -> None:
         self._stack, self._channel = stack, config.measure.one_channel
@@ -91,7 +95,7 @@ class _Frames:
         self.unit = float(sharpest.max()) - float(sharpest.min()) or 1.0
         self.cost = 4 * stack.composite.nbytes
         self._room = config.fuse.memory * 10**6 // 2
-        self._kept: dict[int, Digest] = {}
+        self._kept: dict[int, FrameDetail] = {}
         self._slices = list(stack.slices)
         self.orphans: Array | None = None
         """True where the sharpest frame's slice is gone, and the composite stands in for it."""
@@ -101,31 +105,31 @@ class _Frames:
             self.orphans = gone[stack.index[:: self.side, :: self.side]]
             self._slices.append(Slice(_COMPOSITE, stack.composite.view))
 
-    def samples(self) -> list[Digest]:
+    def samples(self) -> list[FrameDetail]:
         slices = self._stack.slices
-        return [visit.digest for visit in self.visit(slices[:: -(-len(slices) // 6)])]
+        return [visit.detail for visit in self.visit(slices[:: -(-len(slices) // 6)])]
 
     def visit(self, slices: Sequence[Slice] = (), *, last: bool = False) -> Iterator[_Visit]:
-        """The given slices, or all. The `last` visit brings the pixels, and keeps no digest."""
+        """The given slices, or all. The `last` visit brings the pixels, and keeps no detail."""
 
         def complete(item: tuple[Record, Callable[[], Array] | None]) -> _Visit:
             record, pixels = item[0], item[1]() if item[1] else None
             known = self._kept.get(record.number)
-            return _Visit(record, known or self._digest(record, pixels), pixels)
+            return _Visit(record, known or self._measure(record, pixels), pixels)
 
         def fetch(item: Slice) -> tuple[Record, Callable[[], Array] | None]:
             needed = last or item.record.number not in self._kept
             return item.record, item.fetch() if needed else None
 
-        for visit in ahead(complete, map(fetch, slices or self._slices), self.cost):
+        for visit in prefetch(complete, map(fetch, slices or self._slices), self.cost):
             if last:
                 self._kept.pop(visit.record.number, None)
             elif visit.record.number not in self._kept and self._room > 0:
-                self._kept[visit.record.number] = visit.digest
-                self._room -= sum(plane.nbytes for plane in visit.digest)
+                self._kept[visit.record.number] = visit.detail
+                self._room -= sum(plane.nbytes for plane in visit.detail)
             yield visit
 
-    def _digest(self, record: Record, pixels: Array | None) -> Digest:
+    def _measure(self, record: Record, pixels: Array | None) -> FrameDetail:
         assert pixels is not None
         grey = to_grey(pixels, channel=self._channel)
         bands = measure_bands(grey, record.pose, self._scale, self.unit)
@@ -133,7 +137,7 @@ class _Frames:
         if record.pose.moved:
             pose, size = record.pose.shrunk(self.side), bands.energy.shape
             inside = coverage_mask(pose, size, -(-rim(record.pose, grey.shape) // self.side))
-        return digest(*bands, inside)
+        return detail_of(*bands, inside)
 
 
 def _with_live_evidence(

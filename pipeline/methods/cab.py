@@ -4,11 +4,11 @@ import cv2
 import numpy as np
 
 from ...stages.frames import Array, quantise
+from ...stages.imaging.display import visible
 from ...stages.measure.cab import adaptively_blurred
 from ...stages.stack import Fusion, Stack
 from ..config import Config
-from ..outputs.display import visible
-from .views import View, value_range, views
+from .aligned import AlignedFrame, aligned_frames, value_range
 
 _THRESHOLD = 8 / 255
 """τ"""
@@ -21,24 +21,24 @@ def fuse(stack: Stack, config: Config) -> Fusion:
 
     settings, (black, span) = config.cab, value_range(stack)
 
-    def change(view: View) -> Array:
-        blurred = adaptively_blurred(view.grey, settings.iterations)
-        return np.asarray(np.abs(view.grey - blurred) / np.float32(span) * view.inside)
+    def change(frame: AlignedFrame) -> Array:
+        blurred = adaptively_blurred(frame.grey, settings.iterations)
+        return np.asarray(np.abs(frame.grey - blurred) / np.float32(span) * frame.inside)
 
     most = np.zeros(stack.form.size, np.float32)
-    for view in views(stack, config) if settings.compare else ():
-        np.maximum(most, cv2.blur(change(view), (_POOL, _POOL)), out=most)
+    for frame in aligned_frames(stack, config) if settings.compare else ():
+        np.maximum(most, cv2.blur(change(frame), (_POOL, _POOL)), out=most)
 
     # Equation 15: the mean of the frames that are sharp, or of all where none is.
     sharp, everything = _Mean(stack), _Mean(stack)
-    for view in views(stack, config):
-        changed = change(view)
+    for frame in aligned_frames(stack, config):
+        changed = change(frame)
         leads = cv2.blur(changed, (_POOL, _POOL)) >= most
         found = leads if settings.compare else close_gaps(changed > _THRESHOLD, _GAP)
         region = whole_regions(found, largest_only=settings.largest_only, holes=leads)
-        region = cut_along_edges(region, visible(view.pixels, (black, black + span)), _UNKNOWN)
-        sharp.add(view, region & view.inside)
-        everything.add(view, view.inside)
+        region = cut_along_edges(region, visible(frame.pixels, (black, black + span)), _UNKNOWN)
+        sharp.add(frame, region & frame.inside)
+        everything.add(frame, frame.inside)
     unclaimed = sharp.count == 0
     (image, depth), (plain, middle) = sharp.result(), everything.result()
     if len(stack.records) > 2:  # the mean of a whole sweep is a blur
@@ -54,9 +54,9 @@ class _Mean:
         self._pixels = np.zeros(stack.form.shape, np.float32)
         self._positions, self.count = np.zeros((2, *stack.form.size), np.float32)
 
-    def add(self, view: View, where: Array) -> None:
-        self._pixels[where] += view.pixels[where]
-        self._positions[where] += view.position
+    def add(self, frame: AlignedFrame, where: Array) -> None:
+        self._pixels[where] += frame.pixels[where]
+        self._positions[where] += frame.position
         self.count += where
 
     def result(self) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...stages.buffers import cell_side
-from ...stages.filters import enlarge
+from ...stages.imaging.filters import enlarge
 from ...stages.stack import Fusion, Stack, typical_step
 from ..config import Config
 

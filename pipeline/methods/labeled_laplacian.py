@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...stages.decide.sharpest import Sharpest
-from ...stages.filters import gaussian
 from ...stages.frames import Array
+from ...stages.imaging.filters import gaussian
 from ...stages.measure.measures import gradient
 from ...stages.stack import Fusion, Stack, typical_step
 from ..config import Config
-from .views import render_depth, value_range, views
+from .aligned import aligned_frames, render_depth, value_range
 
 
 def fuse(stack: Stack, config: Config) -> Fusion:
@@ -26,8 +26,8 @@ def sparse_depth(stack: Stack, config: Config) -> tuple[Array, Array, Array]:
 
     step, (black, span) = typical_step(stack.positions), value_range(stack)
     sharpest = Sharpest(stack.form.size)
-    for view in views(stack, config):
-        response = gradient(gaussian(view.grey / span, config.measure.sigma or 0))
-        sharpest.add(response, view.inside, view.position / step)
+    for frame in aligned_frames(stack, config):
+        response = gradient(gaussian(frame.grey / span, config.measure.sigma or 0))
+        sharpest.add(response, frame.inside, frame.position / step)
     guide = (stack.composite.astype(np.float32) - black) / span
     return sharpest.position, source_points(sharpest.response), guide

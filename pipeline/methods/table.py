@@ -7,8 +7,9 @@ from typing import NamedTuple
 from ...stages.errors import InputError
 from ...stages.frames import FrameFormat
 from ...stages.stack import Fusion, Stack
-from ..config import Config, MethodName
-from . import anisotropic, auto, cab, cli, cli_s, labeled_laplacian, sml
+from ..config import Config
+from ..config.model import MethodName
+from . import anisotropic, auto, cab, cli_s, labeled_laplacian, linear_programmes, sml
 from .per_channel import fuse_each
 
 log = logging.getLogger(__name__)
@@ -24,8 +25,8 @@ class Method(NamedTuple):
 METHODS: dict[MethodName, Method] = {
     "auto": Method(auto.fuse, needs_every_frame=False),
     "cli-s": Method(cli_s.fuse, needs_every_frame=False),
-    "cli-v": Method(cli.by_windows, most_pixels=640 * 480),
-    "cli": Method(cli.whole, most_pixels=256 * 256),
+    "cli-v": Method(linear_programmes.by_windows, most_pixels=640 * 480),
+    "cli": Method(linear_programmes.whole, most_pixels=256 * 256),
     "anisotropic": Method(anisotropic.fuse),
     "labeled-laplacian": Method(labeled_laplacian.fuse),
     "cab": Method(cab.fuse),

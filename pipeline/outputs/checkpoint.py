@@ -9,7 +9,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from ...stages.capture.source import Optical
-from ..result import Result
+from ..core.result import Result
 from .atomic import DRAFT_PREFIX, draft_in, remove
 from .locks import abandoned, lock
 from .saved_stack import next_numbered, write_files

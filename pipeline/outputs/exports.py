@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...stages.capture.source import Optical
 from ...stages.errors import InputError
-from ..result import Result
+from ..core.result import Result
 from .atomic import draft_of, require_writable_file
 from .height_picture import height_picture
 from .mesh import mesh

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from ...stages.frames import Array
-from ..result import Calibration
-from .display import coloured_depth, depth_range
+from ...stages.imaging.display import coloured_depth, depth_range
+from ..core.result import Calibration
 
 _GROUND, _INK = 20, (235, 235, 235)
 

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from ...stages.frames import Array
-from ..result import Calibration
-from .display import visible
+from ...stages.imaging.display import visible
+from ..core.result import Calibration
 
 _MOST_VERTICES = 250_000
 _RELIEF = 0.2

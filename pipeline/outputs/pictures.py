@@ -9,13 +9,13 @@ import numpy as np
 import tifffile
 from PIL import ExifTags, Image
 
-from ...stages.capture.listing import SIGNATURE
+from ...stages.capture.formats.listing import SIGNATURE
 from ...stages.capture.source import Optical
 from ...stages.errors import InputError
 from ...stages.frames import Array
-from ..result import Calibration
+from ...stages.imaging.display import visible
+from ..core.result import Calibration
 from .atomic import draft_of
-from .display import visible
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...stages.capture.source import Optical
-from ..result import Result
+from ..core.result import Result
 from .atomic import draft_in, write_text
 from .exports import Exports
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ...stages.frames import Array
-from .display import Range, display_range, visible
+from ...stages.imaging.display import Range, display_range, visible
 
 _TICK = Fraction(1, 1000)
 _KEY_INTERVAL = 0.5

@@ -9,11 +9,11 @@ from typing import Any
 from aiohttp import web
 
 from ...stages.errors import InputError, RunError
-from ..live.messages import Command
-from ..live.supervisor import Supervisor
+from ..core.stream import Boundary
+from ..live.ipc.messages import Command
+from ..live.supervision.supervisor import Supervisor
 from ..methods.table import require_feasible
 from ..outputs.atomic import require_writable_folder
-from ..stream import Boundary
 from .forms import Changes, Knob, Nothing, Switch, read
 
 LIVE_SETTINGS = {

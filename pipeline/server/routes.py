@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 from aiohttp import web
 
-from ..live.supervisor import Supervisor
+from ..live.supervision.supervisor import Supervisor
 from .controls import Controls
-from .displays import Displays
 from .guard import Guard
+from .queries import Queries
 
 _MOST_REQUEST_BYTES = 64_000
 
 
 def application(run: Supervisor, guard: Guard, on_quit: Callable[[], None]) -> web.Application:
-    show, do = Displays(run, guard), Controls(run, on_quit)
+    show, do = Queries(run, guard), Controls(run, on_quit)
     app = web.Application(middlewares=[guard.check], client_max_size=_MOST_REQUEST_BYTES)
     app.on_response_prepare.append(guard.add_headers)
     app.add_routes(

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from aiohttp import web
 
 from ...stages.errors import RunError
-from ..live.supervisor import Supervisor
+from ..live.supervision.supervisor import Supervisor
 from .guard import Guard
 from .routes import application
 

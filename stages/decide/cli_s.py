@@ -14,18 +14,20 @@ import math
 import numpy as np
 
 from ..frames import Array
-from ..jit import kernel
-from ..pose import Pose
-from ..resample import coverage, nearest, rim
+from ..geometry.pose import Pose
+from ..geometry.resample import coverage, nearest, rim
+from ..imaging.jit import kernel
 
 
 class CliS:
     """The carried response of one stack."""
 
-    def __init__(self, size: tuple[int, ...], dtype: np.dtype, window: int, grain: int = 1) -> None:
-        """Each value of a response of `size` stands for `grain` pixels across."""
+    def __init__(
+        self, size: tuple[int, ...], dtype: np.dtype, window: int, block_side: int = 1
+    ) -> None:
+        """Each value of a response of `size` stands for `block_side` pixels across."""
         total = np.int32 if dtype == np.uint16 else np.float64
-        self._grain, self._reach = grain, window // grain // 2
+        self._block_side, self._reach = block_side, window // block_side // 2
         self._kept = np.zeros(size, dtype)
         self._aligned = np.zeros(size, dtype)
         self._columns = np.zeros(size[1], total)
@@ -34,8 +36,8 @@ class CliS:
 
     def decide(self, response: Array, pose: Pose, wins: Array) -> None:
         """Set `wins` to 1 where this frame is the sharpest so far, and to 0 elsewhere."""
-        pose, size = pose.shrunk(self._grain), self._kept.shape
-        margin = rim(pose, size) / self._grain
+        pose, size = pose.shrunk(self._block_side), self._kept.shape
+        margin = rim(pose, size) / self._block_side
         inside = coverage(pose, size, margin)
         if not pose.is_identity:
             nearest(response, pose, inside, self._aligned)

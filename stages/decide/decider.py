@@ -4,17 +4,17 @@ import cv2
 import numpy as np
 
 from ..buffers import Slot, cell_grid, cell_side
-from ..filters import block_means
+from ..depth.peaks import Peaks
 from ..frames import Array, FrameFormat
-from ..jit import kernel
-from ..pose import Pose, rescale
+from ..geometry.pose import Pose, rescale
+from ..imaging.filters import block_means
+from ..imaging.jit import kernel
 from ..stack import Focus
+from ..track.gaps import Gaps
+from ..track.position import FocusTracker, Position
+from ..track.signature import signature
 from .cli_s import CliS
-from .gaps import Gaps
-from .peaks import Peaks
-from .position import FocusTracker, Position
 from .settings import DecideSettings
-from .signature import signature
 
 _SUPPORT = 9
 """Depth is measured over about this many pixels across, and at least three cells."""
@@ -40,7 +40,7 @@ class Decider:
 
     def locate(self, slot: Slot, pose: Pose, number: int, z: float | None) -> Focus:
         """Find where a frame was focused. This comes before `decide`."""
-        block_means(slot.response, self._side // slot.grain, self._cells)
+        block_means(slot.response, self._side // slot.block_side, self._cells)
         seen = signature(self._cells, slot.grey, pose, self._side)
         position, revised = Position(float(number) if z is None else z, {})
         if z is None and self._tracker:
@@ -54,8 +54,8 @@ class Decider:
 
     def decide(self, slot: Slot, pose: Pose, position: float) -> None:
         """Fill in the slot's wins, depth and confidence."""
-        response, grain = slot.response, slot.grain
-        self._cli_s = self._cli_s or CliS(response.shape, response.dtype, self._window, grain)
+        response, block_side = slot.response, slot.block_side
+        self._cli_s = self._cli_s or CliS(response.shape, response.dtype, self._window, block_side)
         self._cli_s.decide(response, pose, slot.wins)
         self._peaks.add(self._sharpness(pose), position)
         self._peaks.read(slot.depth, slot.confidence)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..filters import block_means, enlarge
 from ..frames import Array, rounding_for
-from ..jit import kernel
-from ..pose import Pose
-from ..resample import bicubic, coverage
+from ..geometry.pose import Pose
+from ..geometry.resample import bicubic, coverage
+from ..imaging.filters import block_means, enlarge
+from ..imaging.jit import kernel
 from .runs import block_runs
 
 _UNSEEN = 1 / 400

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..buffers import Canvas, Slot, Snapshot, cell_side
-from ..filters import block_means
 from ..frames import Array, FrameFormat
-from ..pose import Pose
-from ..resample import bicubic, copy_runs
+from ..geometry.pose import Pose
+from ..geometry.resample import bicubic, copy_runs
+from ..imaging.filters import block_means
 from ..stack import Record, Slice, Stack, typical_step
 from .repaint import Repainter
 from .runs import block_runs, fill_runs
@@ -35,7 +35,7 @@ class Fuser:
 
     def paint(self, slot: Slot, pose: Pose, ordinal: int) -> None:
         """Copy the pixels that a frame wins, and enter it there in the sharpest-index map."""
-        runs = block_runs(slot.wins, slot.grain, self._form.size)
+        runs = block_runs(slot.wins, slot.block_side, self._form.size)
         bicubic(slot.pixels, pose, runs, self._canvas.composite)
         copy_runs(self._canvas.composite, runs, self._canvas.preview)
         fill_runs(runs, ordinal, self._index)

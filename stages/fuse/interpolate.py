@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..frames import Array, rounding_for
-from ..jit import kernel
-from ..resample import bicubic
+from ..geometry.resample import bicubic
+from ..imaging.jit import kernel
 from ..stack import Slice
 from .runs import find_runs, grouped
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import cv2
 import numpy as np
 
-from ..filters import enlarge
 from ..frames import Array
-from ..jit import kernel
-from ..resample import copy_runs
+from ..geometry.resample import copy_runs
+from ..imaging.filters import enlarge
+from ..imaging.jit import kernel
 from ..stack import Slice, typical_step
 from .interpolate import Interpolator
 from .runs import find_runs

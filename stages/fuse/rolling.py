@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 
 from ..buffers import Canvas, Slot, cell_side
-from ..filters import enlarge
 from ..frames import FrameFormat
-from ..pose import Pose, inverse
-from ..resample import coverage_mask, registered
+from ..geometry.pose import Pose, inverse
+from ..geometry.resample import coverage_mask, registered
+from ..imaging.filters import enlarge
 
 _ARRIVED = 0.85
 """A cell is taken over once it has been this nearly as sharp as in the last sweep."""

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..filters import block_means, detail_energy, shrink_factor
 from ..frames import Array
-from ..pose import Pose, rescale
-from ..resample import rim
+from ..geometry.pose import Pose, rescale
+from ..geometry.resample import rim
+from ..imaging.filters import block_means, detail_energy, shrink_factor
 
 _SECOND_OCTAVE = 0.5
 _MOST_PIXELS = 6_000_000

@@ -12,8 +12,8 @@ import cv2
 import numpy as np
 
 from ..frames import Array
-from ..jit import inline, kernel
-from ..parts import in_parts
+from ..imaging.jit import inline, kernel
+from ..imaging.parallel import in_parallel
 
 FRACTION = 16
 """Smoothed 8-bit pixels are kept in sixteenths: rounding them would put the noise back."""
@@ -21,18 +21,18 @@ WIDEST_SIGMA = 1.7
 _REACH = 3
 
 
-def laplacian(grey: Array, sigma: float, grain: int, out: Array) -> None:
-    """Write the mean response of each block of `grain` (1 or 2) pixels across into `out`."""
+def laplacian(grey: Array, sigma: float, block_side: int, out: Array) -> None:
+    """Write the mean response of each block of `block_side` (1 or 2) pixels across into `out`."""
     taps = _taps(sigma, out.dtype)
 
     def respond(start: int, stop: int) -> None:
         rows = np.zeros((7, grey.shape[1] + 2 * _REACH), out.dtype)
-        if sigma == 0 and grain == 1:
+        if sigma == 0 and block_side == 1:
             _respond(grey, start, stop, rows[0], out)
         else:
-            _smooth_and_respond(grey, taps, grain, start, stop, rows, out)
+            _smooth_and_respond(grey, taps, block_side, start, stop, rows, out)
 
-    in_parts(respond, len(out), grey.size)
+    in_parallel(respond, len(out), grey.size)
 
 
 @cache
@@ -132,17 +132,17 @@ def _respond(grey: Array, start: int, stop: int, sums: Array, out: Array) -> Non
 
 @kernel
 def _smooth_and_respond(
-    grey: Array, taps: Array, grain: int, start: int, stop: int, rows: Array, out: Array
+    grey: Array, taps: Array, block_side: int, start: int, stop: int, rows: Array, out: Array
 ) -> None:
     """The first three `rows` are a ring of smoothed ones, and the next two hold their responses."""
     height, width = grey.shape
     line, sums = rows[5], rows[6]
-    for y in range(start * grain - 2, min(stop * grain, height)):
+    for y in range(start * block_side - 2, min(stop * block_side, height)):
         if 0 <= y + 1 < height:
             _smooth(grey, y + 1, taps, line, rows[(y + 1) % 3])
-        if y >= start * grain:
+        if y >= start * block_side:
             above, below = _mirrored(y - 1, height), _mirrored(y + 1, height)
-            response = out[y] if grain == 1 else rows[3 + y % 2]
+            response = out[y] if block_side == 1 else rows[3 + y % 2]
             _row(rows, above % 3, y % 3, below % 3, width, sums, response)
-            if grain == 2 and (y % 2 or y == height - 1):
+            if block_side == 2 and (y % 2 or y == height - 1):
                 _pool(rows[3], response, width, sums, out[y // 2])

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..buffers import Slot, cell_side
 from ..errors import InputError
-from ..filters import block_means, gaussian, noise_level, to_grey
 from ..frames import Array, FrameFormat
+from ..imaging.filters import block_means, gaussian, noise_level, to_grey
 from .laplacian import FRACTION, WIDEST_SIGMA, laplacian
 from .measures import MEASURES
 from .settings import MeasureSettings
@@ -14,7 +14,7 @@ from .settings import MeasureSettings
 class Measurer:
     """Measures the frames of one stack, all with the smoothing that suits the first."""
 
-    def __init__(self, settings: MeasureSettings, form: FrameFormat, grain: int = 1) -> None:
+    def __init__(self, settings: MeasureSettings, form: FrameFormat, block_side: int = 1) -> None:
         self._sigma, self._channel = settings.sigma, settings.one_channel
         if (self._channel or 0) >= form.channels:
             raise InputError(
@@ -22,7 +22,7 @@ class Measurer:
                 f"0 to {form.channels - 1}."
             )
         self._kind = settings.kind or "laplacian8"
-        self._side, self._grain = cell_side(form), grain
+        self._side, self._block_side = cell_side(form), block_side
         self._grey = np.empty(form.size, form.working_dtype)
 
     def measure(self, slot: Slot) -> None:
@@ -31,13 +31,15 @@ class Measurer:
         block_means(grey, self._side, slot.grey)
         if self._sigma is None:
             self._sigma = smoothing_for(grey)
-        slot.set_grain(self._grain)
+        slot.set_block_side(self._block_side)
         if self._kind == "laplacian8" and self._sigma <= WIDEST_SIGMA:
-            laplacian(grey, self._sigma, self._grain, slot.response)
+            laplacian(grey, self._sigma, self._block_side, slot.response)
         else:
             response = MEASURES[self._kind].respond(gaussian(grey, self._sigma))
             scale = FRACTION if grey.dtype == np.uint8 else 1
-            np.copyto(slot.response, block_means(response, self._grain) * scale, casting="unsafe")
+            np.copyto(
+                slot.response, block_means(response, self._block_side) * scale, casting="unsafe"
+            )
 
 
 def smoothing_for(grey: Array) -> float:

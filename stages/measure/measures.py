@@ -10,8 +10,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..filters import gaussian
 from ..frames import Array
+from ..imaging.filters import gaussian
 from .settings import MeasureName
 
 _FIRST = np.array([[-0.5, 0, 0.5]], np.float32)
@@ -68,7 +68,7 @@ def sml(plane: Array, window: int = 3) -> Array:
     return np.asarray(np.maximum(cv2.blur(modified, (window, window)), 0))
 
 
-class Measure(NamedTuple):
+class FocusMeasure(NamedTuple):
     respond: Callable[[Array], Array]
     sigma: float
     """The published presmoothing."""
@@ -76,13 +76,13 @@ class Measure(NamedTuple):
     """How many times its median the measure of pure noise reaches in a stack."""
 
 
-MEASURES: dict[MeasureName, Measure] = {
-    "laplacian8": Measure(laplacian8, 0.0, 5.0),
-    "gradient": Measure(gradient, 0.7, 3.0),
-    "laplacian": Measure(laplacian, 0.5, 5.0),
-    "hessian": Measure(hessian, 0.5, 3.0),
-    "trace": Measure(trace, 0.2, 1.5),
-    "determinant": Measure(determinant, 0.6, 1.5),
-    "variance": Measure(variance, 0.0, 1.3),
-    "sml": Measure(sml, 0.0, 2.0),
+MEASURES: dict[MeasureName, FocusMeasure] = {
+    "laplacian8": FocusMeasure(laplacian8, 0.0, 5.0),
+    "gradient": FocusMeasure(gradient, 0.7, 3.0),
+    "laplacian": FocusMeasure(laplacian, 0.5, 5.0),
+    "hessian": FocusMeasure(hessian, 0.5, 3.0),
+    "trace": FocusMeasure(trace, 0.2, 1.5),
+    "determinant": FocusMeasure(determinant, 0.6, 1.5),
+    "variance": FocusMeasure(variance, 0.0, 1.3),
+    "sml": FocusMeasure(sml, 0.0, 2.0),
 }

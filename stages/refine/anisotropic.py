@@ -15,9 +15,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..filters import enlarge, gaussian, shrink
 from ..frames import Array
-from ..jit import kernel
+from ..imaging.filters import enlarge, gaussian, shrink
+from ..imaging.jit import kernel
 from .fast_jacobi import EAST, FALLING, RISING, SOUTH, System, solve
 from .settings import RefineSettings
 

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ..frames import Array
-from ..jit import kernel
+from ..imaging.jit import kernel
 
 EAST, SOUTH, FALLING, RISING = range(4)
 

@@ -9,9 +9,9 @@ import cv2
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..filters import gaussian
 from ..frames import Array
-from ..jit import kernel
+from ..imaging.filters import gaussian
+from ..imaging.jit import kernel
 from .multigrid import VCycle
 
 _LEAST_GRADIENT = 0.05

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from ..filters import block_means
 from ..frames import Array
+from ..imaging.filters import block_means
 
 _NEIGHBOURS = np.array([[0, 1, 0], [1, -4, 1], [0, 1, 0]], np.float32)
 _DAMPING = 0.8

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from ..buffers import Snapshot
-from ..filters import to_grey
 from ..frames import Array
+from ..imaging.filters import to_grey
 from .anisotropic import Evidence, smooth_depth
 from .settings import RefineSettings
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ..frames import Array
-from ..pose import corner_shift, rescale
+from ..geometry.pose import corner_shift, rescale
 from .blocks import block_shifts
 from .motion import fit_motion
 from .thumbnail import Thumbnail, warp
@@ -27,7 +27,7 @@ _LEAST_OVERLAP = 0.4
 class Alignment:
     matrix: Array
     """From the key's pixels to the frame's, 3×3."""
-    doubt: float
+    error: float
     """Standard error at the corners, in the frame's pixels."""
     match: float
     """Correlation of the aligned outlines."""
@@ -54,7 +54,7 @@ def _correlation(key: Array, moved: Array) -> float:
 
 
 def _descend(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Alignment:
-    doubt, coarsest, near = 0.0, len(key.levels) - 1, False
+    error, coarsest, near = 0.0, len(key.levels) - 1, False
     for level in range(coarsest, -1, -1):
         if near and level:
             continue
@@ -64,17 +64,17 @@ def _descend(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Ali
             moved = warp(frame.levels[level], matrix, scale, repeat_edge=True)
             blocks = block_shifts(target, moved, rescale(matrix, scale), side)
             step = fit_motion(blocks, target.shape, model)
-            length, doubt = corner_shift(step.matrix, target.shape), step.doubt * scale
+            length, error = corner_shift(step.matrix, target.shape), step.error * scale
             # A coarse level only brings the pose within reach of the finest; it must not add noise.
-            near = (length + step.doubt) * 2**level < _REACH
-            if level and length < max(_SETTLED, 2 * step.doubt):
+            near = (length + step.error) * 2**level < _REACH
+            if level and length < max(_SETTLED, 2 * step.error):
                 break
             matrix = matrix @ rescale(step.matrix, 1 / scale)
             # Noise flattens the gradient, so that steps fall short and more are needed.
-            if length < (_SETTLED if level or step.doubt < _CLEAN else max(0.04, step.doubt)):
+            if length < (_SETTLED if level or step.error < _CLEAN else max(0.04, step.error)):
                 break
     match = _correlation(key.outline, warp(frame.outline, matrix, key.scale(coarsest)))
-    return Alignment(matrix, doubt, match)
+    return Alignment(matrix, error, match)
 
 
 def _search(key: Thumbnail, frame: Thumbnail) -> Array:

@@ -5,9 +5,9 @@ import math
 import cv2
 import numpy as np
 
-from ..filters import shrink_factor
 from ..frames import Array
-from ..jit import kernel
+from ..imaging.filters import shrink_factor
+from ..imaging.jit import kernel
 from .robust import robust_fit
 from .thumbnail import Thumbnail, warp
 
@@ -25,7 +25,7 @@ def relative_gain(key: Thumbnail, frame: Thumbnail, matrix: Array) -> tuple[Arra
     the contrast has not changed. A block counts for less the more its two views differ.
     """
     side = max(2, shrink_factor(key.colour.shape[1:3], _BLOCKS))
-    gain, doubt = np.zeros(len(key.colour)), 0.0
+    gain, error = np.zeros(len(key.colour)), 0.0
     for channel, plane in enumerate(key.colour):
         # Mean squares are moved along with the means, so that resampling takes no contrast away.
         moved = warp(frame.colour[channel], matrix, key.colour_factor)
@@ -39,8 +39,8 @@ def relative_gain(key: Thumbnail, frame: Thumbnail, matrix: Array) -> tuple[Arra
             # Texture too fine for the thumbnail changes the mean too, and cannot be regressed on.
             allowed_for = line[1] * (design[0] @ design[1]) / (design[0] @ design[0])
             gain[channel] = line[0]
-            doubt = max(doubt, math.hypot(math.sqrt(variance[0]), allowed_for / 5))
-    return gain, doubt
+            error = max(error, math.hypot(math.sqrt(variance[0]), allowed_for / 5))
+    return gain, error
 
 
 @kernel

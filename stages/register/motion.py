@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frames import Array
-from ..jit import kernel
+from ..imaging.jit import kernel
 from .blocks import BX, BY, HXX, HXY, HYY, VARIANCE, X, Y
 from .robust import robust_fit
 
@@ -22,33 +22,33 @@ _FLOOR = 0.02
 """No block's shift is trusted to better than this many pixels, so that none outvotes the rest."""
 _CORRELATION = 6.0
 """Smoothing makes this many neighbouring residuals count as one."""
-_MOST_DOUBT = 2.0
+_PRIOR_ERROR = 2.0
 """The prior on a step, in pixels. It holds still whatever the blocks say nothing about."""
 
 
 @dataclass(frozen=True)
-class Step:
+class Correction:
     """A small correction of a pose, in the pixels of one level."""
 
     matrix: Array
-    doubt: float
+    error: float
     """Standard error at the corners, from how well the blocks agree."""
 
 
-def fit_motion(blocks: Array, size: tuple[int, ...], model: str) -> Step:
+def fit_motion(blocks: Array, size: tuple[int, ...], model: str) -> Correction:
     basis = _BASES[model]
     if len(blocks) < basis.shape[1]:
-        return Step(np.eye(3), _MOST_DOUBT)
+        return Correction(np.eye(3), _PRIOR_ERROR)
     cy, cx = (size[0] - 1) / 2, (size[1] - 1) / 2
     reach = math.hypot(cx, cy)
     design, shift = np.empty((6, 2 * len(blocks))), np.empty(2 * len(blocks))
     _readings(blocks, cx, cy, reach, design, shift)
-    prior = np.full(basis.shape[1], 1 / _MOST_DOUBT**2)
+    prior = np.full(basis.shape[1], 1 / _PRIOR_ERROR**2)
     parameters, scattered, expected = robust_fit(basis.T @ design, shift, prior, 1.0)
     matrix = np.eye(3)
     centred = np.array([[1, 0, -cx], [0, 1, -cy], [0, 0, reach]]) / reach
     matrix[:2] += (basis @ parameters).reshape(2, 3) @ centred
-    return Step(matrix, math.sqrt(max(scattered.sum(), expected.sum() / 4)))
+    return Correction(matrix, math.sqrt(max(scattered.sum(), expected.sum() / 4)))
 
 
 @kernel

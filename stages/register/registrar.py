@@ -2,16 +2,16 @@
 
 A frame is aligned with the keyframe that looks most like it, which is the one at nearly the same
 focus. Resting and returning therefore add no drift. The pose stays the identity, which costs no
-resampling, until the motion clearly exceeds the doubt gathered along the chain of keyframes.
+resampling, until the motion clearly exceeds the error gathered along the chain of keyframes.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..filters import gaussian, shrink, shrink_factor
 from ..frames import Array
-from ..pose import IDENTITY, Pose, corner_shift, inverse
+from ..geometry.pose import IDENTITY, Pose, corner_shift, inverse
+from ..imaging.filters import gaussian, shrink, shrink_factor
 from .align import align
 from .gain import relative_gain
 from .settings import RegistrationSettings
@@ -46,8 +46,8 @@ class _Fix:
     thumbnail: Thumbnail
     matrix: Array
     log_gain: Array
-    doubt: float = 0.0
-    gain_doubt: float = 0.0
+    error: float = 0.0
+    gain_error: float = 0.0
 
 
 class Registrar:
@@ -126,16 +126,16 @@ class Registrar:
         found = align(key.thumbnail, thumbnail, relative, self._settings.model)
         if found is None:
             return None
-        gain, gain_doubt = np.zeros_like(key.log_gain), 0.0
+        gain, gain_error = np.zeros_like(key.log_gain), 0.0
         if self._settings.gain and not (thumbnail.signed or key.thumbnail.signed):
-            gain, gain_doubt = relative_gain(key.thumbnail, thumbnail, found.matrix)
+            gain, gain_error = relative_gain(key.thumbnail, thumbnail, found.matrix)
         # Errors from defocus keep their sign along a sweep, so they add up in full.
         return _Fix(
             thumbnail,
             found.matrix @ key.matrix,
             key.log_gain + gain,
-            key.doubt + found.doubt,
-            key.gain_doubt + gain_doubt,
+            key.error + found.error,
+            key.gain_error + gain_error,
         )
 
     def _remember(self, fix: _Fix, detail: Array) -> None:
@@ -153,8 +153,8 @@ class Registrar:
         # pixel or two of motion leaves no ghost, while resampling would soften what it wins.
         self._placed += 1
         coarseness = np.sqrt(max(0.0, 1 - self._likeness)) / self._placed
-        least_motion = max(_LEAST_MOTION, _SIGNIFICANCE * fix.doubt, _HIDDEN_BY_BLUR * coarseness)
-        least_gain = max(_LEAST_GAIN, _SIGNIFICANCE * fix.gain_doubt, _GAIN_FROM_BLUR * coarseness)
+        least_motion = max(_LEAST_MOTION, _SIGNIFICANCE * fix.error, _HIDDEN_BY_BLUR * coarseness)
+        least_gain = max(_LEAST_GAIN, _SIGNIFICANCE * fix.gain_error, _GAIN_FROM_BLUR * coarseness)
         self._moves |= corner_shift(fix.matrix, fix.thumbnail.size) > least_motion
         self._flickers |= np.abs(fix.log_gain).max() > least_gain
         estimate = Pose.of(fix.matrix, np.exp(fix.log_gain))

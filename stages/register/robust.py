@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..frames import Array
-from ..jit import inline, kernel
+from ..imaging.jit import inline, kernel
 
 _ROUNDS = 6
 

@@ -5,10 +5,18 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ..filters import block_means, blocks_in, gaussian, noise_level, shrink, shrink_factor, to_grey
 from ..frames import Array
-from ..jit import kernel
-from ..pose import rescale
+from ..geometry.pose import rescale
+from ..imaging.filters import (
+    block_means,
+    blocks_in,
+    gaussian,
+    noise_level,
+    shrink,
+    shrink_factor,
+    to_grey,
+)
+from ..imaging.jit import kernel
 
 _FINEST_PIXELS = 200_000
 _COLOUR_PIXELS = 20_000

@@ -6,15 +6,25 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 
+from ....stages.capture.opening import SourceSettings, open_source
 from ....stages.capture.source import Source
-from ....stages.capture.sources import Rig, open_source
 from ....stages.frames import Frame, FrameFormat, require_format
-from ...stream import Boundary, Ticket
-from ..memory import Memory
-from ..messages import Announce, Attach, Command, Configure, End, Failed, Letter, Order, Release
-from ..node import IDLE, Node, Post
-from ..pool import Pool
-from ..vigil import Vigil
+from ...core.stream import Boundary, Ticket
+from ..ipc.messages import (
+    Attach,
+    Command,
+    Configure,
+    End,
+    Failed,
+    Message,
+    Order,
+    Release,
+    SourceInfo,
+)
+from ..ipc.pool import Pool
+from ..ipc.shared_arrays import SharedArrays
+from .node import IDLE, Node, NodeContext
+from .watchdog import CameraWatchdog
 
 log = logging.getLogger(__name__)
 
@@ -22,23 +32,23 @@ log = logging.getLogger(__name__)
 class CaptureNode(Node):
     """The source is read in a thread, so that orders are heard while a camera blocks."""
 
-    def __init__(self, post: Post) -> None:
-        super().__init__(post)
+    def __init__(self, context: NodeContext) -> None:
+        super().__init__(context)
         self._pool = Pool(0)
         self._source: Source | None = None
         self._form: FrameFormat | None = None
-        self._vigil = Vigil(post.config.capture.timeout, post.board)
+        self._watchdog = CameraWatchdog(context.config.capture.timeout, context.counters)
         self._go, self._stopped, self._unpaused = (threading.Event() for _ in range(3))
         self._unpaused.set()
         self._stream = threading.RLock()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
-    def attach(self, memory: Memory, letter: Attach) -> None:
+    def attach(self, memory: SharedArrays, message: Attach) -> None:
         self._memory, self._pool = memory, Pool(len(memory.slots))
 
-    def receive(self, letter: Letter) -> None:
-        match letter:
+    def receive(self, message: Message) -> None:
+        match message:
             case Release(slot=slot):
                 self._pool.release(slot)
             case Order(action="go"):
@@ -53,11 +63,11 @@ class CaptureNode(Node):
                 self._source.command(name, value)
             case Boundary() | Configure():
                 with self._stream:
-                    self.post.pass_on(letter)
+                    self.context.pass_on(message)
 
     def work(self) -> float:
         source = None if self._stopped.is_set() else self._source
-        if source and (error := self._vigil.look(source)):
+        if source and (error := self._watchdog.check(source)):
             self._fail(error)
         return IDLE
 
@@ -66,24 +76,24 @@ class CaptureNode(Node):
         self._reader.join(2)
 
     def _read(self) -> None:
-        config = self.post.config
-        rig = Rig(config.capture, config.camera, config.sim, config.drive)
+        config = self.context.config
+        settings = SourceSettings(config.capture, config.camera, config.sim, config.drive)
         try:
-            with closing(open_source(self.post.source, rig)) as self._source:
+            with closing(open_source(self.context.source, settings)) as self._source:
                 self._play(self._source)
         except Exception as error:
             self._fail(error)
         self._end(exhausted=True)
 
     def _play(self, source: Source) -> None:
-        settings, board = self.post.config.capture, self.post.board
+        settings, counters = self.context.config.capture, self.context.counters
         fps = settings.fps or source.fps
         drops = source.live or bool(settings.fps and not source.commands)
         series, due = 0, 0.0
-        for frame in self._vigil.over(_frames(source, loop=settings.loop), source):
+        for frame in self._watchdog.watch(_frames(source, loop=settings.loop), source):
             if frame.usable and (form := FrameFormat.of(frame.pixels)) != self._form:
                 if self._form and not source.resizes:
-                    require_format(frame, self._form, board.captured)
+                    require_format(frame, self._form, counters.captured)
                 self._change_format(form, source, drops=drops)
             if not source.live:
                 self._unpaused.wait()
@@ -95,9 +105,9 @@ class CaptureNode(Node):
                 series = frame.series
                 self._send(Boundary(reason="sweep"))
             self._deliver(frame, drops=drops)
-            if frame.last and self.post.config.mode == "sweeps":
+            if frame.last and self.context.config.mode == "sweeps":
                 self._send(Boundary(reason="sweep"))
-            if self._stopped.is_set() or board.captured >= (settings.frames or 2**62):
+            if self._stopped.is_set() or counters.captured >= (settings.frames or 2**62):
                 return
 
     def _change_format(self, form: FrameFormat, source: Source, *, drops: bool) -> None:
@@ -110,45 +120,45 @@ class CaptureNode(Node):
             if not self._stopped.is_set():
                 self._go.clear()
                 self._form = form
-                self.post.tell_supervisor(Announce.of(form, source, drops=drops))
+                self.context.tell_supervisor(SourceInfo.of(form, source, drops=drops))
         self._go.wait()
 
     def _deliver(self, frame: Frame, *, drops: bool) -> None:
-        board, arrived = self.post.board, time.monotonic()
+        counters, arrived = self.context.counters, time.monotonic()
         if self._form is None:
-            board.captured, board.unreadable = board.captured + 1, board.unreadable + 1
+            counters.captured, counters.unreadable = counters.captured + 1, counters.unreadable + 1
             return
         if not self._unpaused.is_set():
             frame = Frame(frame.pixels, usable=frame.usable, idle=True)
         slot = self._pool.take(wait=not drops)
         if self._pool.crowded:
-            board.queueing_until = arrived + 0.5
-            board.strained_until = board.queueing_until if drops else 0
+            counters.queueing_until = arrived + 0.5
+            counters.strained_until = counters.queueing_until if drops else 0
         captured_at = arrived if drops else time.monotonic()
         with self._stream:
             if self._stopped.is_set():
                 return
-            number = board.captured
+            number = counters.captured
             if not frame.idle:
-                board.first_captured_at = board.first_captured_at or captured_at
-                board.captured += 1
-                board.dropped += slot is None
+                counters.first_captured_at = counters.first_captured_at or captured_at
+                counters.captured += 1
+                counters.dropped += slot is None
             if slot is not None:
                 if frame.usable:
                     self._form.load(frame.pixels, self._memory.slots[slot].pixels)
-                self.post.pass_on(
+                self.context.pass_on(
                     Ticket.of(frame, slot=slot, number=number, captured_at=captured_at)
                 )
 
-    def _send(self, letter: Letter) -> None:
+    def _send(self, message: Message) -> None:
         with self._stream:
             if not self._stopped.is_set():
-                self.post.pass_on(letter)
+                self.context.pass_on(message)
 
     def _fail(self, error: Exception) -> None:
         with self._stream:
             if not self._stopped.is_set():
-                self.post.tell_supervisor(Failed.of(self.post.name, error, alive=True))
+                self.context.tell_supervisor(Failed.of(self.context.name, error, alive=True))
                 self._end(exhausted=False)
 
     def _end(self, *, exhausted: bool) -> None:

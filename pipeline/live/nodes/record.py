@@ -9,11 +9,11 @@ import numpy as np
 
 from ....stages.errors import RunError
 from ....stages.frames import Array
+from ....stages.imaging.display import coloured_depth
 from ...outputs.atomic import write_failure
-from ...outputs.display import coloured_depth
-from ..memory import Memory
-from ..messages import Attach, Configure, End, Letter, Still
-from ..node import IDLE, Node
+from ..ipc.messages import Attach, Configure, End, Message, Still
+from ..ipc.shared_arrays import SharedArrays
+from .node import IDLE, Node
 
 if TYPE_CHECKING:
     from ...outputs.video import VideoWriter
@@ -25,34 +25,37 @@ _SHARE = 0.25
 
 
 class RecordNode(Node):
-    _memory: Memory | None = None
+    _memory: SharedArrays | None = None
     _writer: "VideoWriter | None" = None
     _path: Path | None = None
     _last = _due = 0.0
 
-    def attach(self, memory: Memory, letter: Attach) -> None:
+    def attach(self, memory: SharedArrays, message: Attach) -> None:
         self._memory = memory
         self._follow_config()
 
-    def receive(self, letter: Letter) -> None:
-        match letter:
+    def receive(self, message: Message) -> None:
+        match message:
             case Configure() if self._memory:
                 self._follow_config()
             case Still(captured_at=at) if self._writer and self._memory:
                 self._write(self._memory.still, at)
             case End():
                 self._finish()
-                self.post.tell_supervisor(letter)
+                self.context.tell_supervisor(message)
 
     def work(self) -> float:
-        board, now = self.post.board, time.monotonic()
-        if not (self._writer and self._memory) or self.post.config.output.record_every != "frame":
+        counters, now = self.context.counters, time.monotonic()
+        if (
+            not (self._writer and self._memory)
+            or self.context.config.output.record_every != "frame"
+        ):
             return IDLE
-        if self.post.config.output.record_view == "side-by-side":
-            board.watched_until = now + 1
-        if now >= self._due and board.shown_at > self._last + 0.8 / _MOST_FPS:
-            self._write(self._memory.canvas.preview, board.shown_at)
-            if board.queueing_until > now:
+        if self.context.config.output.record_view == "side-by-side":
+            counters.watched_until = now + 1
+        if now >= self._due and counters.shown_at > self._last + 0.8 / _MOST_FPS:
+            self._write(self._memory.canvas.preview, counters.shown_at)
+            if counters.queueing_until > now:
                 self._due = now + (time.monotonic() - now) / _SHARE
         return _LOOK
 
@@ -62,10 +65,10 @@ class RecordNode(Node):
             writer.close()
 
     def _follow_config(self) -> None:
-        path = self.post.config.output.record
+        path = self.context.config.output.record
         if path != self._path:
             self._finish()
-            self._path, self._last = path, self.post.board.shown_at
+            self._path, self._last = path, self.context.counters.shown_at
             if path:
                 from ...outputs.video import VideoWriter  # FFmpeg takes a while to load
 
@@ -73,18 +76,18 @@ class RecordNode(Node):
 
     def _finish(self) -> None:
         """End on the final picture."""
-        board, output = self.post.board, self.post.config.output
-        if self._writer and self._memory and board.fused and output.record_every == "frame":
-            self._write(self._memory.canvas.preview, max(board.shown_at, self._last + 1 / 30))
+        counters, output = self.context.counters, self.context.config.output
+        if self._writer and self._memory and counters.fused and output.record_every == "frame":
+            self._write(self._memory.canvas.preview, max(counters.shown_at, self._last + 1 / 30))
         self.close()
 
     def _write(self, fused: Array, at: float) -> None:
         assert self._writer is not None
         assert self._memory is not None
         picture, self._last = fused, at
-        if self.post.config.output.record_view == "side-by-side":
+        if self.context.config.output.record_view == "side-by-side":
             picture = np.hstack([self._memory.camera, fused])
-        elif self.post.config.output.record_view == "depth":
+        elif self.context.config.output.record_view == "depth":
             picture = cv2.resize(coloured_depth(self._memory.canvas.depth), fused.shape[1::-1])
         try:
             self._writer.write(picture, at)

@@ -1,33 +1,33 @@
 """Register, measure and decide: run a step on each item of the stream, and pass it on."""
 
-from ...steps import Step
-from ...stream import Boundary, Ticket
-from ..memory import Memory
-from ..messages import Attach, Configure, End, Letter
-from ..node import Node, Post
-from ..warm_up import rehearsal
+from ...core.steps import Step
+from ...core.stream import Boundary, Ticket
+from ..ipc.messages import Attach, Configure, End, Message
+from ..ipc.shared_arrays import SharedArrays
+from .node import Node, NodeContext
+from .warm_up import rehearsal
 
 
 class Relay(Node):
-    def __init__(self, step: type[Step], post: Post) -> None:
-        super().__init__(post)
+    def __init__(self, step: type[Step], context: NodeContext) -> None:
+        super().__init__(context)
         self._new_step = step
         self._step: Step | None = None
 
-    def attach(self, memory: Memory, letter: Attach) -> None:
+    def attach(self, memory: SharedArrays, message: Attach) -> None:
         small, slot, tickets = rehearsal(memory.form)
-        step = self._new_step(self.post.config, small, [slot], splits=False)
+        step = self._new_step(self.context.config, small, [slot], splits=False)
         for ticket in tickets:
             step.handle(ticket)
-        self._step = self._new_step(self.post.config, memory.form, memory.slots, splits=True)
+        self._step = self._new_step(self.context.config, memory.form, memory.slots, splits=True)
 
-    def receive(self, letter: Letter) -> None:
-        passed: list[Letter] = [letter]
-        if self._step and isinstance(letter, Ticket | Boundary):
-            passed = [*self._step.handle(letter)]
-        elif self._step and isinstance(letter, End):
-            passed = [*self._step.flush(), letter]
-        elif self._step and isinstance(letter, Configure):
-            self._step.config = letter.config
+    def receive(self, message: Message) -> None:
+        passed: list[Message] = [message]
+        if self._step and isinstance(message, Ticket | Boundary):
+            passed = [*self._step.handle(message)]
+        elif self._step and isinstance(message, End):
+            passed = [*self._step.flush(), message]
+        elif self._step and isinstance(message, Configure):
+            self._step.config = message.config
         for item in passed:
-            self.post.pass_on(item)
+            self.context.pass_on(item)

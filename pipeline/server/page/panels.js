@@ -3,7 +3,7 @@
 import { $, $$, getJson, list, make, post, repeat } from "./api.js";
 
 const inputs = $$("[data-setting]");
-let shelved = "";
+let listed = "";
 
 export function openPanel(name) {
   for (const button of $$("[data-panel]")) {
@@ -70,10 +70,10 @@ function card({ name, saved_at: savedAt, files }) {
 
 repeat(500, async () => {
   if ($("#stacks").hidden) return;
-  const shelf = await getJson("stacks");
-  if (JSON.stringify(shelf) === shelved) return;
-  shelved = JSON.stringify(shelf);
-  $("#folder").textContent = shelf.folder;
-  const cards = [...shelf.stacks.map(card), ...shelf.recordings.map((name) => make("article", {}, link(name)))];
-  $("#shelf").replaceChildren(...(cards.length ? cards : ["Nothing has been saved yet."]));
+  const saved = await getJson("stacks");
+  if (JSON.stringify(saved) === listed) return;
+  listed = JSON.stringify(saved);
+  $("#folder").textContent = saved.folder;
+  const cards = [...saved.stacks.map(card), ...saved.recordings.map((name) => make("article", {}, link(name)))];
+  $("#saved-list").replaceChildren(...(cards.length ? cards : ["Nothing has been saved yet."]));
 });

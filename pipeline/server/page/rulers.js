@@ -64,8 +64,8 @@ repeat(120, async () => {
   if (!point || `${inside(point)}` !== `${point}`) return show($("#readout"), "");
   const { heights, confidence } = await profile(point, point);
   const [x, y] = point.map((value) => figure(value * (state.scene.pixel_size ?? 1)));
-  const doubt = confidence[0] > 0.3 ? "" : " (estimated)";
-  show($("#readout"), `${x}, ${y} ${lengthUnit()} · height ${figure(heights[0])} ${state.scene.unit}${doubt}`);
+  const note = confidence[0] > 0.3 ? "" : " (estimated)";
+  show($("#readout"), `${x}, ${y} ${lengthUnit()} · height ${figure(heights[0])} ${state.scene.unit}${note}`);
 });
 
 for (const name of ["pointermove", "pointerdown"]) {

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from ...filters import to_grey
 from ...frames import Array
-from ...jit import kernel
-from ...pose import Pose
-from ...resample import registered
+from ...geometry.pose import Pose
+from ...geometry.resample import registered
+from ...imaging.filters import to_grey
+from ...imaging.jit import kernel
 from ..settings import SimSettings
 from .optics import Layer, Optics
 from .specimen import leaf

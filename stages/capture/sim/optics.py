@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...filters import enlarge, shrink
 from ...frames import Array
-from ...jit import kernel
+from ...imaging.filters import enlarge, shrink
+from ...imaging.jit import kernel
 
 _UNIT = 4096
 """Linear light is stored as uint16 in these units, which leaves room for glints 16 times white."""
@@ -36,14 +36,14 @@ class Optics:
         while radii[-1] < blur:
             radii.append(radii[-1] * 1.4)
         self._squares = np.square(radii, dtype=np.float32)
-        self._blurred = [_blur_ladder(layer, radii) for layer in layers]
+        self._blurred = [_blur_series(layer, radii) for layer in layers]
 
     def render(self, focus: float | None) -> Array:
         """Linear RGB as float32. With no focus, everything is sharp."""
         planes = np.zeros((3, *self.layers[0].height.shape), np.float32)
         blur = 0.0 if focus is None else self._blur
-        for layer, ladder in zip(self.layers, self._blurred, strict=True):
-            _lay_over(ladder, self._squares, layer.height, float(focus or 0), blur, planes)
+        for layer, blurs in zip(self.layers, self._blurred, strict=True):
+            _lay_over(blurs, self._squares, layer.height, float(focus or 0), blur, planes)
         return np.asarray(cv2.merge(list(planes)))
 
     def height(self) -> Array:
@@ -54,20 +54,20 @@ class Optics:
         return seen
 
 
-def _blur_ladder(layer: Layer, radii: Sequence[float]) -> Array:
+def _blur_series(layer: Layer, radii: Sequence[float]) -> Array:
     """The layer's premultiplied RGBA under a disc of each radius, as (radius, channel, y, x)."""
     opacity = layer.opacity[..., None]
     sharp = np.dstack([layer.colour * opacity, opacity]).astype(np.float32) * _UNIT
-    ladder = np.empty((len(radii), 4, *layer.height.shape), np.uint16)
+    blurs = np.empty((len(radii), 4, *layer.height.shape), np.uint16)
     reduced = {1: sharp}
-    for rung, radius in zip(ladder, radii, strict=True):
+    for level, radius in zip(blurs, radii, strict=True):
         factor = 2 ** max(0, int(np.log2(max(radius, 1) / 2.4)))
         if factor not in reduced:
             reduced[factor] = shrink(sharp, factor)
         blurred = cv2.filter2D(reduced[factor], -1, _disc(radius / factor))
-        for plane, small in zip(rung, cv2.split(blurred), strict=True):
+        for plane, small in zip(level, cv2.split(blurred), strict=True):
             plane[:] = enlarge(np.clip(small + 0.5, 0, 65535), factor, plane.shape)
-    return ladder
+    return blurs
 
 
 def _disc(radius: float) -> Array:
@@ -78,31 +78,31 @@ def _disc(radius: float) -> Array:
 
 @kernel
 def _lay_over(
-    ladder: Array, squares: Array, height: Array, focus: float, blur: float, light: Array
+    blurs: Array, squares: Array, height: Array, focus: float, blur: float, light: Array
 ) -> None:
-    """Blur adds up by its square, so that is what the two nearest rungs are mixed by."""
+    """Blur adds up by its square, so that is what the two nearest levels are mixed by."""
     f, u, width = np.float32, np.uint64, height.shape[1]
     square, share, clear = np.empty((3, width), np.float32)
     for y in range(len(height)):
         for x in range(width):
             square[x] = min(((height[y, x] - f(focus)) * f(blur)) ** 2, squares[-1] * f(0.9999))
-        end = rung = 0
+        end = level = 0
         while end < width:
             start = end
-            while squares[rung] > square[start]:
-                rung -= 1
-            while squares[rung + 1] <= square[start]:
-                rung += 1
-            low, high = squares[rung], squares[rung + 1]
+            while squares[level] > square[start]:
+                level -= 1
+            while squares[level + 1] <= square[start]:
+                level += 1
+            low, high = squares[level], squares[level + 1]
             while end < width and low <= square[u(end)] < high:
                 end += 1
-            near, far = ladder[rung, 3, y], ladder[rung + 1, 3, y]
+            near, far = blurs[level, 3, y], blurs[level + 1, 3, y]
             for i in range(u(start), u(end)):
                 share[i] = (square[i] - low) * (f(1) / (high - low))
                 opacity = f(near[i]) + share[i] * (f(far[i]) - f(near[i]))
                 clear[i] = f(1) - opacity * f(1 / _UNIT)
             for c in range(3):
-                near, far, row = ladder[rung, c, y], ladder[rung + 1, c, y], light[c, y]
+                near, far, row = blurs[level, c, y], blurs[level + 1, c, y], light[c, y]
                 for i in range(u(start), u(end)):
                     own = f(near[i]) + share[i] * (f(far[i]) - f(near[i]))
                     row[i] = row[i] * clear[i] + own * f(1 / _UNIT)

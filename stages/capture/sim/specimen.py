@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from ...filters import gaussian
 from ...frames import Array
+from ...imaging.filters import gaussian
 from .optics import Layer
 
 Size = tuple[int, int]
@@ -39,7 +39,7 @@ def hills(size: Size, across: int, rng: np.random.Generator) -> Array:
     return np.asarray((field - field.min()) / np.ptp(field), np.float32)
 
 
-def grain(size: Size, sigma: float, rng: np.random.Generator) -> Array:
+def fine_texture(size: Size, sigma: float, rng: np.random.Generator) -> Array:
     """Fine random texture of unit variance."""
     texture = gaussian(rng.standard_normal(size, np.float32), sigma)
     return np.asarray(texture / texture.std())
@@ -58,7 +58,9 @@ def bristles(height: Array, rng: np.random.Generator, count: int = 14) -> Layer:
         outline = np.vstack([spine - half_width, (spine + half_width)[::-1]])
         cv2.fillPoly(cover, [np.rint(outline * 16).astype(np.int32)], (255,), cv2.LINE_AA, 4)
     opacity = cover.astype(np.float32) / 255
-    shine = _shade(gaussian(opacity, 1.5) * 5) * (1 + 0.12 * grain((rows, columns), 0.8, rng))
+    shine = _shade(gaussian(opacity, 1.5) * 5) * (
+        1 + 0.12 * fine_texture((rows, columns), 0.8, rng)
+    )
     return Layer(shine[..., None] * np.array([0.85, 0.62, 0.32], np.float32), height, opacity)
 
 
@@ -81,7 +83,7 @@ def _epidermis(relief: Array, rng: np.random.Generator) -> Layer:
     tint = (relief - 0.12) / 0.6 + rng.normal(0, 0.06, cell.max() + 1).astype(np.float32)[cell]
     ramp = np.stack([np.interp(range(256), np.linspace(0, 255, 5), c) for c in _LEAF.T], axis=1)
     colour = ramp.astype(np.float32)[np.clip(tint * 255, 0, 255).astype(np.uint8)]
-    surface = dome * 0.2 * pitch + grain(size, 0.9, rng) * 0.2
+    surface = dome * 0.2 * pitch + fine_texture(size, 0.9, rng) * 0.2
     colour *= (_shade(surface) * (0.3 + 0.9 * dome))[..., None]
 
     glints = np.zeros(size, np.float32)
@@ -101,7 +103,7 @@ def _pollen(height: Array, rng: np.random.Generator) -> Layer:
         band = slice(max(0, int(cy - radius)), int(cy + radius) + 2)
         sphere = np.sqrt(np.maximum(radius**2 - (y[band] - cy) ** 2 - (x - cx) ** 2, 0))
         bulge[band] = np.maximum(bulge[band], sphere)
-    knobs = np.tanh(grain(size, 1.2, rng)) * 0.9
+    knobs = np.tanh(fine_texture(size, 1.2, rng)) * 0.9
     colour = _shade(bulge + knobs)[..., None] * np.array([1.0, 0.42, 0.05], np.float32)
     return Layer(colour, height, gaussian(bulge > 0, 0.5))
 

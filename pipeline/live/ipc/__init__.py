@@ -1,0 +1,1 @@
+"""What links the processes: messages, sockets, the pool of frames and shared counters."""

@@ -1,0 +1,187 @@
+"""Everything that is sent on a socket: small, typed, and as JSON."""
+
+import traceback
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, TypeAdapter
+
+from ....stages.capture.source import Optical, Source
+from ....stages.errors import InputError, RunError
+from ....stages.frames import FrameFormat
+from ...config import Config
+from ...core.stream import BaseMessage, Boundary, Ticket
+
+
+class SourceInfo(BaseMessage):
+    """Capture to supervisor: frames of this format are coming, and no slot is in use."""
+
+    kind: Literal["source"] = "source"
+    form: FrameFormat
+    optical: Optical
+    drops: bool
+    reopens: bool
+    commands: list[str]
+
+    @classmethod
+    def of(cls, form: FrameFormat, source: Source, *, drops: bool) -> Self:
+        facts = {"optical": source.optical, "reopens": source.reopens, "commands": source.commands}
+        return cls.model_validate({"form": form, "drops": drops} | facts)
+
+
+class Attach(BaseMessage):
+    """Supervisor to all: map this memory, compile your kernels, and answer `Ready`."""
+
+    kind: Literal["attach"] = "attach"
+    source: SourceInfo
+    path: Path
+
+
+class Ready(BaseMessage):
+    kind: Literal["ready"] = "ready"
+    process: str
+
+
+class Order(BaseMessage):
+    """From the supervisor. `quit` is for all, and the others for capture."""
+
+    kind: Literal["order"] = "order"
+    action: Literal["go", "pause", "resume", "stop", "quit"]
+
+
+class Command(BaseMessage):
+    """Supervisor to capture: one of the source's own commands."""
+
+    kind: Literal["command"] = "command"
+    name: str
+    value: float | None = None
+
+
+class Configure(BaseMessage):
+    """New settings. They travel down the chain, so that all take them up at the same frame."""
+
+    kind: Literal["configure"] = "configure"
+    config: Config
+    anew: bool
+    """They are for the next stack only, which starts at once."""
+
+
+class Still(BaseMessage):
+    """Fuse to record: a sweep's finished picture is in shared memory."""
+
+    kind: Literal["still"] = "still"
+    captured_at: float
+
+
+class Release(BaseMessage):
+    """Fuse to capture: the slot may be written again."""
+
+    kind: Literal["release"] = "release"
+    slot: int
+
+
+class End(BaseMessage):
+    """No more frames. It travels down the chain, and on to the supervisor once all is saved."""
+
+    kind: Literal["end"] = "end"
+    exhausted: bool = False
+    """The source ran out, as opposed to being stopped."""
+
+
+class Refinement(BaseMessage):
+    """Fuse to refine: the snapshot is yours. Sent back unchanged when the answer is in it."""
+
+    kind: Literal["refinement"] = "refinement"
+    stack: int
+    frames: int
+    step: float
+
+
+class Save(BaseMessage):
+    """Supervisor to fuse: run the final pass on the stack so far, and answer `Saved`."""
+
+    kind: Literal["save"] = "save"
+    request: int
+    folder: Path
+    handover: bool = False
+    """Write one temporary file for the supervisor to read, not a saved stack."""
+
+
+class Saved(BaseMessage):
+    kind: Literal["saved"] = "saved"
+    request: int | None
+    """None for a stack that was saved because it was finished."""
+    path: Path | None = None
+    problem: str = ""
+
+
+class LogLine(BaseMessage):
+    """A log record, for the supervisor's one sink."""
+
+    kind: Literal["log"] = "log"
+    level: int
+    text: str
+
+
+class Failed(BaseMessage):
+    kind: Literal["failed"] = "failed"
+    process: str
+    text: str
+    bad_input: bool = False
+    alive: bool = False
+    """The process goes on, and will end its part of the stream in good order."""
+    trace: str = ""
+
+    @classmethod
+    def of(cls, process: str, error: BaseException, *, alive: bool = False) -> Self:
+        foreseen = isinstance(error, InputError | RunError)
+        return cls(
+            process=process,
+            text=str(error) if foreseen else f"The {process} process failed: {error!r}.",
+            bad_input=isinstance(error, InputError),
+            alive=alive,
+            trace="".join(traceback.format_exception(error)),
+        )
+
+
+class Heartbeat(BaseMessage):
+    """A sign of life, a few times a second."""
+
+    kind: Literal["heartbeat"] = "heartbeat"
+    process: str
+    working: float
+    """Seconds of processor time used since it was ready."""
+    occupied: float
+    """Seconds for which its present piece of work has lasted."""
+
+
+Message = (
+    Ticket
+    | Boundary
+    | End
+    | Release
+    | Command
+    | Configure
+    | Still
+    | Refinement
+    | SourceInfo
+    | Attach
+    | Ready
+    | Order
+    | Save
+    | Saved
+    | LogLine
+    | Failed
+    | Heartbeat
+)
+
+_MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])
+
+
+def encode(message: Message) -> bytes:
+    return message.model_dump_json().encode()
+
+
+def decode(data: bytes) -> Message:
+    """Raises `ValueError` on anything that is not a whole, known message."""
+    return _MESSAGE.validate_json(data)

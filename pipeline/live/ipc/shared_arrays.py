@@ -1,0 +1,59 @@
+"""The memory that the processes share: mapped files, carved into the same arrays by each."""
+
+import mmap
+import sys
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....stages.buffers import Allocate, Canvas, Slot, Snapshot
+from ....stages.frames import Array, FrameFormat
+from .pool import pool_size
+
+_ALIGNMENT = 64
+
+
+class SharedAllocator:
+    """Hands out consecutive arrays of a file. Without a file it only adds up their sizes."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.used = 0
+        self._map = None
+        if path:
+            with path.open("r+b") as file:
+                # Mapping every page now spares the first frames a fault for each.
+                ahead = (
+                    {"flags": mmap.MAP_SHARED | mmap.MAP_POPULATE}
+                    if sys.platform == "linux"
+                    else {}
+                )
+                self._map = mmap.mmap(file.fileno(), 0, **ahead)
+
+    def __call__(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        start, size = self.used, prod(shape) * np.dtype(dtype).itemsize
+        self.used += -(-size // _ALIGNMENT) * _ALIGNMENT
+        if self._map is None:
+            return np.broadcast_to(np.zeros((), dtype), shape)
+        return np.ndarray(shape, dtype, self._map, start)
+
+
+class SharedArrays:
+    """Everything whose size follows from the frame format."""
+
+    def __init__(self, form: FrameFormat, allocate: Allocate) -> None:
+        self.form = form
+        self.slots = [Slot.create(form, allocate) for _ in range(pool_size(form))]
+        self.canvas = Canvas.create(form, allocate)
+        self.snapshot = Snapshot.create(form, allocate)
+        self.camera = allocate(form.shape, form.working_dtype)
+        """The latest frame, for viewers."""
+        self.still = allocate(form.shape, form.working_dtype)
+        """The finished picture of the last sweep, for the recorder."""
+
+    @classmethod
+    def bytes_for(cls, form: FrameFormat) -> int:
+        allocator = SharedAllocator()
+        cls(form, allocator)
+        return allocator.used

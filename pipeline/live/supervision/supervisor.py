@@ -1,0 +1,263 @@
+"""The supervisor: it owns the memory and the processes, and sees a run from start to end."""
+
+import ctypes
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from enum import StrEnum
+from itertools import count
+from pathlib import Path
+
+from ....stages.errors import InputError, RunError
+from ...config import Config
+from ...core.compiling import COMPILING
+from ...core.report import LiveReport
+from ...core.result import Result
+from ...core.stacker import nothing_usable
+from ...core.stream import Boundary
+from ...outputs.atomic import write_text
+from ...outputs.saved_stack import DEFAULT_FOLDER, save_numbered
+from ..ipc.counters import Counters
+from ..ipc.handover import take_over
+from ..ipc.messages import Configure, Failed, LogLine, Message, Order, Saved, SourceInfo
+from ..ipc.run_folder import RunFolder
+from ..ipc.shared_arrays import SharedArrays
+from ..ipc.sockets import SUPERVISOR
+from ..table import PROCESSES
+from ..worker import WorkerSetup
+from .chain import Chain
+from .checkpointer import Checkpointer, salvage
+from .preflight import check_outputs
+from .save_requests import SaveRequests
+
+log = logging.getLogger(__name__)
+
+_RESTART_WINDOW = 300
+_STRAINED = "The computer is only just keeping up, so refinement and viewing have slowed down."
+
+
+class State(StrEnum):
+    STARTING = "starting"
+    RUNNING = "running"
+    RESTARTING = "restarting"
+    FINISHING = "finishing"
+    ENDED = "ended"
+    FAILED = "failed"
+
+
+class Supervisor:
+    """Its methods may be called from any thread. Its own thread receives the messages."""
+
+    def __init__(self, name: str, config: Config) -> None:
+        check_outputs(name, config)
+        self.name, self.config = name, config
+        self.error: InputError | RunError | None = None
+        self.trouble = ""
+        """Why the chain was last restarted."""
+        self.paused = False
+        self.memory: SharedArrays | None = None
+        self.source: SourceInfo | None = None
+        self.ended = threading.Event()
+        self._stopping, self._closing = threading.Event(), False
+        self._unsaved = False
+        self._requests, self._saved = SaveRequests(), deque[str](maxlen=100)
+        self._restarts: list[float] = []
+        self._said: set[str] = set()
+        self._folder = RunFolder()
+        try:
+            self._counters_file = self._folder.reserve(ctypes.sizeof(Counters))
+            self.counters = Counters.map(self._counters_file)
+            self._chain = self._new_chain()
+        except BaseException:
+            self._folder.close()
+            raise
+        self._checkpointer = Checkpointer(self.counters, config)
+        self._thread = threading.Thread(target=self._attend, daemon=True)
+        self._thread.start()
+
+    @property
+    def state(self) -> State:
+        if self.ended.is_set():
+            return State.FAILED if self.error else State.ENDED
+        if self._stopping.is_set():
+            return State.FINISHING
+        if self._chain.running and not self._chain.failure:
+            return State.RUNNING
+        if self.memory and (self._restarts or self._chain.failure):
+            return State.RESTARTING
+        return State.STARTING
+
+    @property
+    def folder(self) -> Path:
+        """Where saves and recordings that are asked for go."""
+        return self.config.output.folder or DEFAULT_FOLDER
+
+    @property
+    def can_record(self) -> bool:
+        return "record" in self._chain.children.processes and not self.ended.is_set()
+
+    def send(self, message: Message) -> None:
+        """Put something into the stream, or give capture an order."""
+        self._chain.send("capture", message)
+
+    def pause(self, paused: bool) -> None:
+        self.paused = paused
+        self.send(Order(action="pause" if paused else "resume"))
+
+    def configure(self, config: Config, *, anew: bool) -> None:
+        """Change the settings. The stages' take effect with the next stack: now, if `anew`."""
+        self.config = config
+        for name in ("capture", "record"):
+            self._chain.send(name, Configure(config=config, anew=anew))
+        if anew:
+            self.send(Boundary(reason="reset"))
+
+    def stop(self) -> None:
+        """Begin an orderly end: the chain drains, and the stack is saved if there is a folder."""
+        self._stopping.set()
+        self.send(Order(action="stop"))
+
+    def save(self) -> Future[Path]:
+        """Save the stack so far, and go on with it."""
+        return self._request(self.folder, handover=False)
+
+    def result(self) -> Result:
+        return take_over(self._request(self._folder.paths[-1], handover=True).result())
+
+    def report(self) -> LiveReport:
+        report = self.counters.report(final=self.ended.is_set())
+        working, frames = (
+            self._chain.children.working,
+            max(1, report.frames_fused - self._fused_before),
+        )
+        report.stage_ms = {
+            n: round(1000 * working[n] / frames, 2) for n in PROCESSES if n in working
+        }
+        report.restarts, report.saved = len(self._restarts), list(self._saved)
+        return report
+
+    def close(self) -> None:
+        """End the processes and free the memory, whatever state they are in."""
+        self._closing = True
+        self._thread.join()
+        self._chain.close()
+        self._checkpointer.close(keep=not self.ended.is_set() or self._unsaved)
+        self._folder.close()
+        self._requests.refuse_all("The run has ended.")
+
+    def _new_chain(self) -> Chain:
+        endpoints = self._folder.endpoints([*PROCESSES, SUPERVISOR])
+        self._fused_before = self.counters.fused
+        setup = WorkerSetup(
+            self.name, self.config, endpoints, self._counters_file, self._folder.paths
+        )
+        return Chain(setup, self._folder, self._salvage)
+
+    def _request(self, folder: Path, *, handover: bool) -> Future[Path]:
+        request, answer = self._requests.open(folder, handover=handover)
+        self._chain.send("fuse", request)
+        if self._closing or "fuse" not in self._chain.children.processes:
+            self._requests.refuse_all(str(self.error or self.trouble or "The run has ended."))
+        return answer
+
+    def _attend(self) -> None:
+        while not self._closing:
+            try:
+                self._handle(self._chain.attend())
+                if self._chain.ended and not self.ended.is_set():
+                    self._restart_or_conclude()
+            except Exception as error:
+                self._fail(Failed.of(SUPERVISOR, error))
+                self._unsaved = True
+                self.ended.set()
+
+    def _handle(self, message: Message | None) -> None:
+        chain = self._chain
+        if chain.memory and chain.source:
+            self.memory, self.source = chain.memory, chain.source
+            if self.state is State.RUNNING:
+                self._checkpointer.tend(chain.memory, chain.source.optical)
+        if self.counters.strained_until > time.monotonic() and self.counters.dropped:
+            self._say_once(logging.INFO, _STRAINED)
+        if isinstance(message, LogLine) and message.text == COMPILING:
+            self._say_once(message.level, message.text)
+        elif isinstance(message, LogLine):
+            log.log(message.level, "%s", message.text)
+        elif isinstance(message, Saved):
+            self._on_saved(message)
+
+    def _say_once(self, level: int, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            log.log(level, "%s", text)
+
+    def _on_saved(self, message: Saved) -> None:
+        request = self._requests.answer(message)
+        if message.path and not (request and request.handover):
+            self._saved.append(str(message.path))
+            log.info("Saved %s", message.path)
+        elif message.request is None:
+            self._unsaved = True
+            self._fail(Failed(process="fuse", text=message.problem))
+
+    def _salvage(self) -> None:
+        self._requests.refuse_all("The fuse process was lost.")
+        folder, memory, source = self.config.output.folder, self._chain.memory, self._chain.source
+        if folder and memory and source and self.counters.stack_fused:
+            result = salvage(memory, self.counters, self.config, source.optical)
+            self._on_saved(Saved(request=None, path=save_numbered(result, source.optical, folder)))
+
+    def _restart_or_conclude(self) -> None:
+        failure, counters, stopping = self._chain.failure, self.counters, self._stopping.is_set()
+        recent = sum(at > time.monotonic() - _RESTART_WINDOW for at in self._restarts)
+        may_restart = self.source and self.source.reopens and recent < self.config.capture.restarts
+        # Bad input from a source that once worked only means that it is not back yet.
+        away = self._restarts and not self._chain.source
+        if failure and may_restart and not stopping and (away or not failure.bad_input):
+            self._restart(failure.text, delay=2**recent - 1)
+            return
+        if failure and not (stopping and away):
+            self._fail(failure)
+        if not counters.fused and counters.rejected + counters.unreadable:
+            self.error = self.error or InputError(nothing_usable(counters.captured))
+        self.ended.set()
+
+    def _restart(self, reason: str, delay: float) -> None:
+        log.warning("%s Starting again.", reason)
+        self.trouble = reason
+        self._chain.close()
+        self._requests.refuse_all(reason)
+        self.counters.begin_stack()
+        self._restarts.append(time.monotonic())
+        self._stopping.wait(min(delay, 15))
+        if video := self.config.output.record:
+            parts = (video.with_stem(f"{video.stem.split('_part')[0]}_part{n}") for n in count(2))
+            unused = next(part for part in parts if not part.exists())
+            self.config = self.config.updated({"output.record": unused})
+        self._chain, self.paused = self._new_chain(), False
+        if self._stopping.is_set():
+            self.stop()
+
+    def _fail(self, failure: Failed) -> None:
+        self.error = self.error or (InputError if failure.bad_input else RunError)(failure.text)
+        self.stop()
+
+
+@contextmanager
+def supervised(source: str, config: Config) -> Iterator[Supervisor]:
+    """A run that, on leaving, drains, saves, closes its files, frees its memory and reports."""
+    run = Supervisor(source, config)
+    try:
+        yield run
+    finally:
+        try:
+            run.stop()
+            run.ended.wait()
+        finally:
+            run.close()
+        if config.output.report:
+            write_text(config.output.report, run.report().model_dump_json(indent=1))

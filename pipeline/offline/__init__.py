@@ -1,0 +1,1 @@
+"""Fusing what is already there: files, folders, arrays, and batches of them."""

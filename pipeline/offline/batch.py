@@ -1,0 +1,129 @@
+"""Fusing a tree of stacks on Dask."""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cv2
+
+from ...stages.capture.extras import extra
+from ...stages.capture.formats import tiff
+from ...stages.capture.formats.finding import find_files, open_files
+from ...stages.capture.formats.listing import is_ours, looks_like_picture, natural_order
+from ...stages.errors import InputError, RunError
+from ..config import Config
+from ..outputs.atomic import write_text
+from ..outputs.saved_stack import write_files
+from .series import Sweep
+
+_VIDEOS = {".mp4", ".mov", ".mkv", ".avi", ".webm", ".h264", ".mjpg", ".mjpeg", ".m4v"}
+
+
+class Task(NamedTuple):
+    source: Path
+    target: Path
+
+    @property
+    def done(self) -> bool:
+        """stack.json is written last."""
+        return (self.target / "stack.json").exists()
+
+
+def find_tasks(root: Path, out: Path) -> list[Task]:
+    """A stack is a folder of pictures, a multi-page TIFF or a video."""
+    if not root.is_dir():
+        raise InputError(f"There is no folder '{root}'.")
+    root, out = root.resolve(), out.resolve()
+    sources = list(_stacks_in(root, out))
+    if not sources:
+        raise InputError(f"There are no stacks in {root}.")
+    plain = [source if source.is_dir() else source.with_suffix("") for source in sources]
+    uses = Counter(plain)
+    return [
+        Task(source, out / (name if uses[name] == 1 else source).relative_to(root))
+        for source, name in zip(sources, plain, strict=True)
+    ]
+
+
+def _stacks_in(folder: Path, out: Path) -> Iterator[Path]:
+    try:
+        contents = natural_order(item for item in folder.iterdir() if not item.name.startswith("."))
+    except OSError:
+        yield folder  # it will fail again, and be named with the other broken ones
+        return
+    pictures = [
+        item
+        for item in contents
+        if item.is_file() and looks_like_picture(item) and not is_ours(item)
+    ]
+    # A folder holds frames or TIFF stacks, and its first few files show which.
+    if any(map(_is_tiff_stack, pictures[:3])):
+        yield from (item for item in pictures if item.suffix.lower() in tiff.SUFFIXES)
+    elif len(pictures) > 1:
+        yield folder
+    for item in contents:
+        leads_back = item.is_symlink() and folder.resolve().is_relative_to(item.resolve())
+        lone_broken_tiff = pictures == [item] and _is_tiff_stack(item) is None
+        if item.is_dir() and item != out and not leads_back:
+            yield from _stacks_in(item, out)
+        elif item.suffix.lower() in _VIDEOS or lone_broken_tiff:
+            yield item
+
+
+def _is_tiff_stack(path: Path) -> bool | None:
+    """None for a TIFF file that cannot be read."""
+    if path.suffix.lower() not in tiff.SUFFIXES:
+        return False
+    with suppress(InputError):
+        return tiff.TiffStack(path, one_frame=True).count != 1
+    return None
+
+
+def run_task(task: Task, settings: str) -> str:
+    """Runs on a worker. Returns what went wrong, if anything."""
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    cv2.setNumThreads(1)
+    config = Config.model_validate_json(settings)
+    try:
+        source, first = open_files(find_files([task.source]), config.capture), 0
+        for series, frames in groupby(source.frames(), lambda frame: frame.series):
+            sweep = Sweep(source, config, first=first)
+            for frame in frames:
+                sweep.add(frame)
+                first += 1
+            folder = task.target / f"t{series:03d}" if source.series > 1 else task.target
+            write_files(sweep.result(), source.optical, folder, extras=config.output.extras)
+        if source.series > 1:
+            write_text(
+                task.target / "stack.json", json.dumps({"version": 1, "series": source.series})
+            )
+    except (InputError, RunError) as error:
+        return str(error)
+    return ""
+
+
+@contextmanager
+def cluster(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    """A Dask client: of the given scheduler, or of a cluster on this machine's loopback."""
+    distributed = extra("distributed")
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                host="127.0.0.1",
+                dashboard_address=None,
+                n_workers=workers,
+                threads_per_worker=1,
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        try:
+            client = distributed.Client(address, timeout=10)
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {scheduler}.") from error
+        with client:
+            yield client

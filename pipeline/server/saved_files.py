@@ -1,0 +1,56 @@
+"""The saved stacks and recordings in the output folder, for listing and downloading."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from aiohttp import web
+
+from ...stages.capture.formats.listing import natural_order
+from ...stages.capture.formats.picture_files import read_picture
+from ...stages.imaging.display import visible
+from ...stages.imaging.filters import shrink, shrink_factor
+from ..config.model import RECORDINGS
+from ..outputs import checkpoint
+from .rendering import jpeg
+
+_LISTED = 200
+
+
+def contents(root: Path) -> dict[str, Any]:
+    """The newest first."""
+    shown = (item for item in root.glob("*") if not item.name.startswith((".", checkpoint.PREFIX)))
+    items = natural_order(shown)[::-1]
+    stacks = [item for item in items if (item / "stack.json").is_file() and not item.is_symlink()]
+    return {
+        "folder": str(root.resolve()),
+        "stacks": [
+            {
+                "name": stack.name,
+                "saved_at": (stack / "stack.json").stat().st_mtime,
+                "files": sorted(file.name for file in stack.glob("[!.]*")),
+            }
+            for stack in stacks[:_LISTED]
+        ],
+        "recordings": [item.name for item in items if item.suffix.lower() in RECORDINGS][:_LISTED],
+    }
+
+
+def locate(root: Path, name: str) -> Path:
+    """A file of a saved stack, or a recording. Links and dots cannot lead out of the folder."""
+    try:
+        root, path = root.resolve(), (root / name).resolve()
+        in_stack = path.parent.parent == root and (path.parent / "stack.json").is_file()
+        recording = path.parent == root and path.suffix.lower() in RECORDINGS
+        if path.is_file() and (in_stack or recording):
+            return path
+    except (OSError, ValueError, RuntimeError):
+        pass
+    raise web.HTTPNotFound(text="There is no such saved file.")
+
+
+@lru_cache(_LISTED)
+def thumbnail(path: Path, _modified: int) -> bytes:
+    pixels = visible(np.ascontiguousarray(read_picture(path)[0].pixels))
+    return jpeg(shrink(pixels, shrink_factor(pixels.shape, 120_000)))

@@ -1,0 +1,1 @@
+"""Readers of files, one format a file. `table.py` says which reader takes which file."""

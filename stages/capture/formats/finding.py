@@ -1,0 +1,67 @@
+"""From what the user named to a source: folders, patterns, pictures, TIFF stacks and videos."""
+
+import glob
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...errors import InputError
+from ..settings import CaptureSettings
+from ..source import Source
+from . import tiff
+from .listing import looks_like_picture, natural_order, pictures_among
+from .picture_files import PictureFiles
+
+
+def find_files(names: Sequence[str | Path]) -> list[Path]:
+    """The files that some names stand for, in the order in which they are fused."""
+    paths = [path for name in names for path in _expand(name)]
+    folders = [path for path in paths if path.is_dir()]
+    if len(paths) == 1 and not folders:
+        return paths
+    if folders == paths:
+        found = [file for folder in folders for file in pictures_among(_contents(folder))]
+    else:
+        found = pictures_among(paths)
+        # A shell sorts z10 before z2; any other order was chosen by the user.
+        chosen = list(filter(set(found).__contains__, paths))
+        if not _sorted_as_text(chosen):
+            found = chosen
+    if not found:
+        where = ", ".join(map(str, names[:3]))
+        raise InputError(f"There are no pictures (TIFF, PNG, JPEG, BMP or WebP) in {where}.")
+    return found
+
+
+def open_files(paths: Sequence[Path], settings: CaptureSettings) -> Source:
+    if len(paths) == 1:
+        if paths[0].suffix.lower() in tiff.SUFFIXES:
+            return tiff.TiffStack(paths[0], settings.axis)
+        if not looks_like_picture(paths[0]):
+            from .video import VideoFile  # FFmpeg takes a while to load
+
+            return VideoFile(paths[0])
+    return PictureFiles(paths, skip_bad=settings.skip_bad)
+
+
+def _expand(name: str | Path) -> list[Path]:
+    path = Path(name).expanduser()
+    if str(name) and path.exists():
+        return [path]
+    matches = natural_order(map(Path, glob.glob(str(path)))) if str(name) else []  # noqa: PTH207
+    if not matches:
+        raise InputError(f"There is no file or folder '{name}'.")
+    return matches
+
+
+def _contents(folder: Path) -> list[Path]:
+    try:
+        return list(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}.") from error
+
+
+def _sorted_as_text(paths: list[Path]) -> bool:
+    """Whether a shell would list them so, in the C locale or in one that skips punctuation."""
+    exact = [str(path) for path in paths]
+    loose = ["".join(filter(str.isalnum, name)).casefold() for name in exact]
+    return exact == sorted(exact) or loose == sorted(loose)

@@ -1,0 +1,72 @@
+"""Decoding one PNG, JPEG, BMP or WebP picture."""
+
+import io
+import struct
+
+import cv2
+import numpy as np
+from PIL import (
+    BmpImagePlugin,
+    ExifTags,
+    Image,
+    ImageFile,
+    JpegImagePlugin,
+    PngImagePlugin,
+    WebPImagePlugin,
+)
+
+from ...errors import InputError
+from ...frames import Array, FrameFormat
+from .appearance import upright, without_alpha
+
+JPEG = {".jpg", ".jpeg", ".jpe", ".jfif"}
+SUFFIXES = {".png", ".bmp", ".webp", *JPEG}
+
+# Pillow reads the header, so that a size is checked before memory is spent on it, and OpenCV the
+# pixels, because it keeps 16-bit colour.
+_HEADERS: dict[bytes, type[ImageFile.ImageFile]] = {
+    b"\x89PNG": PngImagePlugin.PngImageFile,
+    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+    b"BM": BmpImagePlugin.BmpImageFile,
+    b"RIFF": WebPImagePlugin.WebPImageFile,
+}
+
+
+def decode(data: bytes, name: str) -> tuple[Array, bytes | None]:
+    """The pixels as a viewer shows them, and the ICC profile if there is one."""
+    header = _read_header(data, name)
+    FrameFormat(header.height, header.width, 1, "uint8")
+    whole = header.format != "PNG" or b"IEND" in data[-4096:]
+    plain = header.format == "JPEG" and header.mode == "RGB"
+    flags = cv2.IMREAD_COLOR_RGB | cv2.IMREAD_IGNORE_ORIENTATION if plain else cv2.IMREAD_UNCHANGED
+    pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags) if whole else None
+    if pixels is None:
+        raise InputError(f"{name} is damaged or only half written.")
+    if pixels.ndim == 3 and not plain:
+        if pixels.shape[2] == 4:
+            pixels = without_alpha(pixels)
+        grey = header.mode == "LA"
+        pixels = pixels[..., 0] if grey else cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
+    profile = header.info.get("icc_profile") if header.mode != "CMYK" else None
+    return upright(pixels, _orientation(header)), profile
+
+
+def _read_header(data: bytes, name: str) -> ImageFile.ImageFile:
+    if not data:
+        raise InputError(f"{name} is empty.")
+    for magic, reader in _HEADERS.items():
+        if data.startswith(magic):
+            try:
+                return reader(io.BytesIO(data))
+            except (OSError, SyntaxError, ValueError) as error:
+                raise InputError(f"{name} is damaged or only half written.") from error
+    raise InputError(f"{name} is not a PNG, JPEG, TIFF, BMP or WebP picture.")
+
+
+def _orientation(header: ImageFile.ImageFile) -> int:
+    exif = Image.Exif()
+    try:
+        exif.load(header.info.get("exif", b""))
+        return int(exif.get(ExifTags.Base.Orientation, 1))
+    except (SyntaxError, ValueError, TypeError, struct.error):
+        return 1

@@ -1,0 +1,162 @@
+"""TIFF files: plain pages, and ImageJ, OME and Micro-Manager stacks with Z, C and T axes."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import product
+from math import prod
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from ...errors import InputError
+from ...frames import Array, Frame, FrameFormat
+from ..source import Source, picked
+from .appearance import upright, without_alpha
+from .tiff_metadata import read_optical, read_z
+
+SUFFIXES = {".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"}
+MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+_UNNAMED = "IQ"
+"""What tifffile calls the axis of pages that nothing describes."""
+_NAMES = {"T": "time points", "C": "channels", "R": "positions"}
+
+
+class TiffStack(Source):
+    """Frames run along Z. Each time point or position is a series of its own."""
+
+    replays = True
+
+    def __init__(self, path: Path, axis: str = "Z", *, one_frame: bool = False) -> None:
+        """With `one_frame`, a file of several channels and no Z is a frame rather than an error."""
+        self._path, self._axis = path, axis
+        with self._open() as file:
+            shapes = [dict(zip(item.axes, item.shape, strict=True)) for item in file.series]
+            if not shapes:
+                raise InputError(f"{path} holds no picture.")
+            self._paged = all(set(shape) <= set(_UNNAMED + "YXS") for shape in shapes) and (
+                len(shapes) > 1 and not file.is_ome
+            )
+            self.count = self.series = 0
+            for series, shape in zip(file.series, shapes, strict=True):
+                along = self._sweep_axis(shape, one_frame)
+                channels = prod(shape.get(name, 1) for name in "CS" if name != along)
+                FrameFormat(shape.get("Y", 1), shape.get("X", 1), channels, series.dtype.name)
+                frames = series.size // (shape.get("Y", 1) * shape.get("X", 1) * channels)
+                self.count += frames
+                self.series = 1 if self._paged else self.series + frames // shape.get(along, 1)
+            self.replays_quickly = file.pages.first.compression == tifffile.COMPRESSION.NONE
+            self.recorded_z = read_z(file)
+            self.optical = read_optical(file, rgb="C" not in shapes[0] or axis == "C")
+
+    def frames(self) -> Iterator[Frame]:
+        return self.frames_at(range(sys.maxsize))
+
+    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        with self._open() as file:
+            for read, place, series in picked(self._entries(file), numbers):
+                yield Frame(read(), f"{place}{self._path}", series=series)
+
+    def _entries(self, file: tifffile.TiffFile) -> Iterator[tuple[Callable[[], Array], str, int]]:
+        """For each frame: how to read it, where it is, and its series."""
+        if self._paged:
+            for number, page in enumerate(file.pages):
+                if page.keyframe and not page.keyframe.is_reduced:
+                    yield partial(_as_shown, file, page), f"Page {number + 1} of ", 0
+            return
+        sweeps = (sweep for series in file.series for sweep in self._sweeps(file, series))
+        for count, sweep in enumerate(sweeps):
+            for number, read in enumerate(sweep):
+                yield read, f"Slice {number + 1} of " if self.count != 1 else "", count
+
+    def _sweep_axis(self, shape: dict[str, int], one_frame: bool) -> str:
+        along = next((name for name in self._axis + _UNNAMED if name in shape), "")
+        others = [name for name in shape if name not in ("YXSC" if one_frame else "YXS")]
+        if others and not along:
+            has = " and ".join(f"{shape[name]} {_NAMES.get(name, name)}" for name in others)
+            likely = next((name for name in "TC" if name in others), None)
+            cure = f" If they are focus steps, add --set capture.axis={likely}." if likely else ""
+            raise InputError(f"{self._path} has no {self._axis} axis, only {has}.{cure}")
+        return along
+
+    def _sweeps(
+        self, file: tifffile.TiffFile, series: tifffile.TiffPageSeries
+    ) -> Iterator[list[Callable[[], Array]]]:
+        shape = dict(zip(series.axes, series.shape, strict=True))
+        along = self._sweep_axis(shape, one_frame=True)
+        outer = [name for name in shape if name not in "YXS"]
+        repeated = [name for name in outer if name not in (along, "C")]
+        channels = [{}] if along == "C" else [{"C": c} for c in range(shape.get("C", 1))]
+
+        def plane(place: dict[str, int]) -> Array:
+            index = 0
+            for name in outer:
+                index = index * shape[name] + place[name]
+            return self._plane(file, series, index, prod(shape[name] for name in outer))
+
+        def frame(place: dict[str, int]) -> Array:
+            planes = [plane(place | channel) for channel in channels]
+            return planes[0] if len(planes) == 1 else np.dstack(planes)
+
+        for place in product(*(range(shape[name]) for name in repeated)):
+            fixed = dict(zip(repeated, place, strict=True))
+            yield [partial(frame, fixed | {along: step}) for step in range(shape.get(along, 1))]
+
+    def _plane(
+        self, file: tifffile.TiffFile, series: tifffile.TiffPageSeries, index: int, count: int
+    ) -> Array:
+        key = series.keyframe
+        with _reading(self._path):
+            if len(series) < count and series.dataoffset is not None:
+                # Large ImageJ files describe only their first page; the rest follow it directly.
+                file.filehandle.seek(series.dataoffset + index * key.nbytes)
+                stored = file.filehandle.read_array(file.byteorder + series.dtype.char, key.size)
+                return stored.reshape(key.shape)
+            page = series[index]
+            if page is None:
+                raise InputError(f"{self._path} lacks its plane {index + 1}.")
+            return _as_shown(file, page)
+
+    @contextmanager
+    def _open(self) -> Iterator[tifffile.TiffFile]:
+        with _reading(self._path), tifffile.TiffFile(self._path) as file:
+            if not file.pages or file.pages.next_page_offset is None or _breaks_off(file):
+                raise InputError(f"{self._path} is damaged or only half written.")
+            yield file
+
+
+def _breaks_off(file: tifffile.TiffFile) -> bool:
+    """Whether the last page that can be read points on to another."""
+    file.filehandle.seek(file.pages.next_page_offset or 0)
+    return any(file.filehandle.read(file.tiff.offsetsize))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """tifffile and its codecs raise many kinds of error on a broken file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is damaged or only half written ({error}).") from error
+
+
+def _as_shown(file: tifffile.TiffFile, page: tifffile.TiffPage | tifffile.TiffFrame) -> Array:
+    key, pixels = page.keyframe, page.asarray(maxworkers=1)
+    assert key is not None
+    if key.axes.startswith("S"):
+        pixels = np.moveaxis(pixels, 0, -1)
+    if key.photometric == tifffile.PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
+        pixels = (2**key.bitspersample - 1) - pixels
+    # In a microscope's file a palette is only a display table, and the values are the data.
+    if key.photometric == tifffile.PHOTOMETRIC.PALETTE and not (file.is_imagej or file.is_ome):
+        palette = np.asarray(key.colormap).T
+        pixels = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)[pixels]
+    rgb_and_one = key.photometric == tifffile.PHOTOMETRIC.RGB and key.samplesperpixel == 4
+    if rgb_and_one or {1, 2} & set(key.extrasamples[-1:]):
+        pixels = without_alpha(pixels)
+    return upright(pixels, int(key.tags.valueof("Orientation", 1)))

@@ -1,0 +1,1 @@
+"""From focus curves to heights, and how far to trust them."""

@@ -1,0 +1,1 @@
+"""What every stage builds on: where a frame lies on the canvas, and reading it from there."""

@@ -1,0 +1,259 @@
+"""Reading a frame through its pose, only where it is needed.
+
+Poses are close to the identity, so along a row the whole-pixel offset between stack and frame
+stays the same for tens of pixels. Each such stretch is read with contiguous loads, which vectorise.
+The places to read are given as *runs*: int32 rows that start (y, first x, last x + 1).
+"""
+
+import math
+
+import numpy as np
+
+from ..frames import Array, rounding_for
+from ..imaging.jit import inline, kernel
+from ..imaging.parallel import in_parallel
+from .pose import Pose
+
+_LANES = 8
+_STRETCH = 256
+_RUN_COST = 256
+"""Even a short run takes as long as reading this many values."""
+
+
+def rim(pose: Pose, size: tuple[int, ...]) -> int:
+    """How many of a frame's outermost pixels to distrust.
+
+    Sensors and codecs often leave a dark line there. On a frame that has moved, it would be drawn
+    across the picture as the sharpest thing in sight.
+    """
+    return min(3, min(size) // 16) if pose.moved else 0
+
+
+def coverage(pose: Pose, size: tuple[int, ...], margin: float = 0) -> Array:
+    """One run for each row: the stack's pixels that lie inside the frame, less its `margin`."""
+    runs = np.empty((size[0], 3), np.int32)
+    _cover(np.array(pose.affine), size[0], size[1], float(margin), runs)
+    return runs
+
+
+def coverage_mask(pose: Pose, size: tuple[int, ...], margin: int = 0) -> Array:
+    """True for the stack's pixels that lie inside the frame."""
+    runs, x = coverage(pose, size, margin), np.arange(size[1], dtype=np.int32)
+    return np.asarray((x >= runs[:, 1:2]) & (x < runs[:, 2:3]))
+
+
+def bicubic(frame: Array, pose: Pose, runs: Array, out: Array) -> None:
+    """Write the frame, registered and with its gain applied, into the given runs of `out`.
+
+    Each value is clamped to the four pixels round it, so that highlights do not ring. Pixels of
+    `out` that lie outside the frame keep their values.
+    """
+    if pose.is_identity:
+        copy_runs(frame, runs, out)
+    elif len(runs):
+        affine, gain = np.array(pose.affine), np.array(pose.gain)
+
+        def resample(start: int, stop: int) -> None:
+            _bicubic(frame, affine, gain, runs[start:stop], *_storing(out), out)
+
+        in_parallel(resample, len(runs), _RUN_COST * len(runs))
+
+
+def registered(frame: Array, pose: Pose) -> Array:
+    """The whole frame in the stack's geometry, with its edge repeated where it does not reach."""
+    if pose.is_identity:
+        return frame
+    out = np.zeros_like(frame)
+    inside = coverage(pose, frame.shape[:2])
+    bicubic(frame, pose, inside, out)
+    _extend(inside, out)
+    return out
+
+
+def nearest(plane: Array, pose: Pose, inside: Array, out: Array) -> None:
+    """Write a (height, width) plane, registered to the nearest pixel and times the mean gain."""
+    _nearest(plane, np.array(pose.affine), inside, pose.mean_gain, *_storing(out), out)
+
+
+def copy_runs(source: Array, runs: Array, out: Array) -> None:
+    """Copy the given runs between two (height, width, channels) arrays."""
+    _copy(source.reshape(len(source), -1), runs, source.shape[2], out.reshape(len(out), -1))
+
+
+def _storing(out: Array) -> tuple[float, float]:
+    """What to add to a value before it is stored in `out`, and the most that fits."""
+    return rounding_for(out), 256.0**out.itemsize - 1 if out.dtype.kind == "u" else 3e38
+
+
+@inline
+def _inside(affine: Array, y: int, height: int, width: int, margin: float) -> tuple[int, int]:
+    """The first x of a row of the stack that lies inside the frame, and the last + 1."""
+    first, last = 0.0, width - 1.0
+    for axis in range(2):
+        slope = affine[3 * axis]
+        origin = affine[3 * axis + 1] * y + affine[3 * axis + 2]
+        low = margin - 0.499 - origin
+        high = (height if axis else width) - margin - 0.501 - origin
+        if abs(slope) > 1e-12:
+            first = max(first, min(low / slope, high / slope))
+            last = min(last, max(low / slope, high / slope))
+        elif low > 0 or high < 0:
+            last = -1.0
+    start = math.ceil(min(first, width))
+    return start, max(start, math.floor(max(last, -1.0)) + 1)
+
+
+@kernel
+def _cover(affine: Array, height: int, width: int, margin: float, runs: Array) -> None:
+    for y in range(height):
+        runs[y, 0] = y
+        runs[y, 1], runs[y, 2] = _inside(affine, y, height, width, margin)
+
+
+@inline
+def _steps_within(fraction: float, drift: float) -> int:
+    """For how many pixels a fraction in [0, 1) that changes by `drift` a pixel stays in there."""
+    room = 1 - fraction if drift > 0 else fraction
+    return int(min(room / max(abs(drift), 1e-9), _STRETCH - 1)) + 1
+
+
+@inline
+def _catmull_rom(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    one, half = np.float32(1), np.float32(0.5)
+    bend = half * t * (t - one)
+    first, last = bend * (one - t), bend * t
+    third = t + first - last - last
+    return first, one - first - third - last, third, last
+
+
+@inline
+def _interpolate(
+    frame: Array, rows: tuple[np.uint64, ...], cols: tuple[np.uint64, ...], fx: float, fy: float
+) -> np.float32:
+    """The clamped bicubic value among the 4×4 elements at `rows[i] + cols[j]` of a flat frame."""
+    f = np.float32
+    (r0, r1, r2, r3), (c0, c1, c2, c3) = rows, cols
+    u0, u1, u2, u3 = _catmull_rom(f(fx))
+    v0, v1, v2, v3 = _catmull_rom(f(fy))
+    p, q, r, s = f(frame[r1 + c1]), f(frame[r1 + c2]), f(frame[r2 + c1]), f(frame[r2 + c2])
+    top = u0 * f(frame[r0 + c0]) + u1 * f(frame[r0 + c1])
+    top += u2 * f(frame[r0 + c2]) + u3 * f(frame[r0 + c3])
+    bottom = u0 * f(frame[r3 + c0]) + u1 * f(frame[r3 + c1])
+    bottom += u2 * f(frame[r3 + c2]) + u3 * f(frame[r3 + c3])
+    value = v0 * top + v3 * bottom
+    value += v1 * (u0 * f(frame[r1 + c0]) + u1 * p + u2 * q + u3 * f(frame[r1 + c3]))
+    value += v2 * (u0 * f(frame[r2 + c0]) + u1 * r + u2 * s + u3 * f(frame[r2 + c3]))
+    return f(min(max(value, min(min(p, q), min(r, s))), max(max(p, q), max(r, s))))
+
+
+@inline
+def _taps(centre: int, count: int, stride: int, offset: int) -> tuple[np.uint64, ...]:
+    """Offsets of the four pixels round `centre`, repeating the edge of an axis of `count`."""
+    last = count - 1
+    return (
+        np.uint64(min(max(centre - 1, 0), last) * stride + offset),
+        np.uint64(min(max(centre, 0), last) * stride + offset),
+        np.uint64(min(max(centre + 1, 0), last) * stride + offset),
+        np.uint64(min(max(centre + 2, 0), last) * stride + offset),
+    )
+
+
+@kernel
+def _bicubic(
+    frame: Array, affine: Array, gains: Array, runs: Array, rounding: float, top: float, out: Array
+) -> None:
+    height, width, channels = frame.shape
+    source, target, stride = frame.reshape(-1), out.reshape(-1), width * channels
+    f, u = np.float32, np.uint64
+    drift_x, drift_y = affine[0] - 1, affine[3]
+    # For each element of a stretch: which pixel it belongs to, its gain, and its value.
+    length = (_STRETCH + _LANES) * channels
+    pixel, gain, buffer = np.empty(length, f), np.empty(length, f), np.empty(length, f)
+    for c in range(channels):
+        factor = gains[c % len(gains)]
+        for i in range(_STRETCH + _LANES):
+            pixel[u(i * channels + c)], gain[u(i * channels + c)] = i, factor
+    y = first = last = -1
+    for run in range(len(runs)):
+        if runs[run, 0] != y:
+            y = runs[run, 0]
+            first, last = _inside(affine, y, height, width, 0)
+        x, end = max(runs[run, 1], first), min(runs[run, 2], last)
+        while x < end:
+            sx = affine[0] * x + affine[1] * y + affine[2]
+            sy = affine[3] * x + affine[4] * y + affine[5]
+            ix, iy = math.floor(sx), math.floor(sy)
+            fx, fy = sx - ix, sy - iy
+            count = min(end - x, _steps_within(fx, drift_x), _steps_within(fy, drift_y))
+            rows = _taps(iy, height, stride, 0)
+            # Whole vectors may read past the stretch, but never past the row.
+            room = width - 2 - ix - (_LANES + channels - 1) // channels
+            if ix >= 1 and room >= 1:
+                count = min(count, room)
+                c0, c1, c2, c3 = _taps(ix, width, channels, 0)
+                for i in range(u((count * channels + _LANES - 1) // _LANES * _LANES)):
+                    cols = (c0 + u(i), c1 + u(i), c2 + u(i), c3 + u(i))
+                    tx, ty = f(fx) + f(drift_x) * pixel[i], f(fy) + f(drift_y) * pixel[i]
+                    value = _interpolate(source, rows, cols, tx, ty)
+                    buffer[i] = min(value * gain[i] + f(rounding), f(top))
+            else:
+                count = 1
+                for c in range(channels):
+                    value = _interpolate(source, rows, _taps(ix, width, channels, c), fx, fy)
+                    buffer[c] = min(value * gain[c] + f(rounding), f(top))
+            start = u(y * stride + x * channels)
+            for i in range(u(count * channels)):
+                target[start + u(i)] = buffer[i]
+            x += count
+
+
+@kernel
+def _nearest(
+    plane: Array, affine: Array, runs: Array, gain: float, rounding: float, top: float, out: Array
+) -> None:
+    f, u = np.float32, np.uint64
+    for y in range(len(runs)):
+        x, end = runs[y, 1], runs[y, 2]
+        while x < end:
+            sx = affine[0] * x + affine[1] * y + affine[2] + 0.5
+            sy = affine[3] * x + affine[4] * y + affine[5] + 0.5
+            ix, iy = int(sx), int(sy)
+            count = min(_steps_within(sx - ix, affine[0] - 1), _steps_within(sy - iy, affine[3]))
+            count = max(1, min(count, end - x, plane.shape[1] - ix))
+            # Whole vectors may run past the stretch, but not past the run; the next overwrites it.
+            whole = min((count + 15) // 16 * 16, end - x, plane.shape[1] - ix)
+            for i in range(u(whole)):
+                value = f(plane[u(iy), u(ix) + u(i)]) * f(gain) + f(rounding)
+                out[u(y), u(x) + u(i)] = min(value, f(top))
+            x += count
+
+
+@kernel
+def _copy(source: Array, runs: Array, channels: int, out: Array) -> None:
+    u = np.uint64
+    for run in range(len(runs)):
+        y = u(runs[run, 0])
+        for i in range(u(runs[run, 1] * channels), u(runs[run, 2] * channels)):
+            out[y, i] = source[y, i]
+
+
+@kernel
+def _extend(inside: Array, picture: Array) -> None:
+    """Fill what lies outside the runs with the nearest pixel of the row, or the nearest row."""
+    height, width, channels = picture.shape
+    first, last = height, -1
+    for y in range(height):
+        start, end = inside[y, 1], inside[y, 2]
+        if start < end:
+            first, last = min(first, y), y
+            for c in range(channels):
+                for x in range(start):
+                    picture[y, x, c] = picture[y, start, c]
+                for x in range(end, width):
+                    picture[y, x, c] = picture[y, end - 1, c]
+    rows = picture.reshape(height, -1)
+    for y in range(height):
+        if last >= 0 and not first <= y <= last:
+            origin, row = rows[min(max(y, first), last)], rows[y]
+            for i in range(len(row)):
+                row[i] = origin[i]

@@ -1,0 +1,1 @@
+"""What every stage builds on: image filters, compiled kernels and threads."""

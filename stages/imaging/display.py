@@ -1,0 +1,48 @@
+"""Making any pixels, and depth, visible on an 8-bit screen."""
+
+import cv2
+import numpy as np
+
+from ..frames import Array
+
+Range = tuple[float, float]
+
+_STAINS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.6, 1], [1, 0.6, 0]], np.float32)
+"""Green, magenta, blue and amber, for channels that are not red, green and blue."""
+
+
+def display_range(pixels: Array) -> Range:
+    """All of 8 bits; for deeper data, the range in use but for a few outliers."""
+    if pixels.dtype == np.uint8:
+        return 0, 255
+    step = max(1, round((pixels.size / 200_000) ** 0.5))
+    low, high = np.percentile(pixels[::step, ::step].astype(np.float32), [0.02, 99.98]).tolist()
+    return low, high if high > low else low + 1
+
+
+def visible(pixels: Array, limits: Range | None = None) -> Array:
+    """8-bit RGB, with `limits` as black and white."""
+    pixels = np.atleast_3d(pixels)
+    low, high = limits or display_range(pixels)
+    if pixels.dtype != np.uint8 or (low, high) != (0, 255):
+        scaled = (pixels.astype(np.float32) - low) * (255 / (high - low))
+        pixels = np.clip(scaled + 0.5, 0, 255).astype(np.uint8)
+    channels = pixels.shape[2]
+    if channels == 3:
+        return pixels
+    if channels == 1:
+        return cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
+    return cv2.transform(pixels, np.ascontiguousarray(np.resize(_STAINS, (channels, 3)).T))
+
+
+def depth_range(depth: Array) -> Range:
+    step = max(1, round((depth.size / 50_000) ** 0.5))
+    low, high = np.percentile(depth[::step, ::step], [0.5, 99.5]).tolist()
+    return low, high if high > low else low + 1
+
+
+def coloured_depth(depth: Array, limits: Range | None = None) -> Array:
+    """8-bit RGB in viridis, whose brightness rises evenly with the value."""
+    low, high = limits or depth_range(depth)
+    level = np.clip((depth - low) * (255 / (high - low)) + 0.5, 0, 255).astype(np.uint8)
+    return cv2.cvtColor(cv2.applyColorMap(level, cv2.COLORMAP_VIRIDIS), cv2.COLOR_BGR2RGB)

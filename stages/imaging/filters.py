@@ -1,0 +1,167 @@
+"""The few image filters that several stages share."""
+
+import cv2
+import numpy as np
+
+from ..frames import Array
+from .jit import kernel
+from .parallel import in_parallel
+
+_LUMA = (0.299, 0.587, 0.114)
+_NOISE_MASK = np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32) / 6
+
+
+def channel_weights(channels: int) -> Array:
+    """How much each channel counts towards grey: luma for colour, equally otherwise."""
+    return np.array(_LUMA if channels == 3 else [1 / channels] * channels, np.float32)
+
+
+def to_grey(pixels: Array, out: Array | None = None, *, channel: int | None = None) -> Array:
+    """A (height, width) plane of the pixels' own type: all channels mixed, or the one given."""
+    channels = pixels.shape[2]
+    if channel is not None:
+        return cv2.extractChannel(pixels, channel, dst=out)
+    if channels == 1:
+        return pixels[..., 0]
+    if channels == 3:
+        return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY, dst=out)
+    return cv2.transform(pixels, channel_weights(channels)[None], dst=out)
+
+
+def gaussian(picture: Array, sigma: float) -> Array:
+    """Gaussian blur as float32, cut off at three standard deviations; sigma 0 only converts."""
+    picture = picture.astype(np.float32, copy=False)
+    if sigma <= 0:
+        return picture
+    taps = 2 * max(1, round(3 * sigma)) + 1
+    return cv2.GaussianBlur(picture, (taps, taps), sigma).reshape(picture.shape)
+
+
+def shrink(picture: Array, factor: int) -> Array:
+    """Average blocks of `factor`² pixels, a power of two. Blocks at the edges are filled out."""
+    tail = picture.shape[2:]
+    while factor > 1:
+        height, width = picture.shape[:2]
+        if height % 2 or width % 2:
+            picture = cv2.copyMakeBorder(picture, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
+        half = ((width + 1) // 2, (height + 1) // 2)
+        picture = cv2.resize(picture, half, interpolation=cv2.INTER_AREA)
+        factor //= 2
+    return picture.reshape(picture.shape[:2] + tail)
+
+
+def blocks_in(size: tuple[int, ...], side: int) -> tuple[int, int]:
+    """How many rows and columns of square blocks it takes to cover a picture."""
+    return -(-size[0] // side), -(-size[1] // side)
+
+
+def block_means(picture: Array, side: int, out: Array | None = None) -> Array:
+    """`shrink` in one pass and with no rounding: the result is float32."""
+    height, width = picture.shape[:2]
+    if out is None:
+        out = np.empty((*blocks_in(picture.shape, side), *picture.shape[2:]), np.float32)
+    rows = np.ascontiguousarray(picture).reshape(height, -1)
+    means = out.reshape(len(out), -1)
+    # The narrower the sums, the more of them one instruction adds.
+    number = np.uint16 if rows.dtype == np.uint8 and side <= 16 else np.float32
+
+    def average(start: int, stop: int) -> None:
+        scratch = np.empty((2, means.shape[1] * side), number)
+        _block_means(rows[start * side :], side, rows.shape[1] // width, scratch, means[start:stop])
+
+    in_parallel(average, len(means), rows.size // 2)
+    return out
+
+
+def enlarge(picture: Array, factor: int, size: tuple[int, ...]) -> Array:
+    """Undo the geometry of `shrink` by bilinear interpolation, to `size` (height, width)."""
+    if factor == 1:
+        return picture
+    large = cv2.resize(picture, None, fx=factor, fy=factor, interpolation=cv2.INTER_LINEAR)
+    return np.ascontiguousarray(large[: size[0], : size[1]])
+
+
+def shrink_factor(size: tuple[int, ...], most_pixels: int) -> int:
+    """The smallest power of two that shrinks a picture of `size` to `most_pixels` or fewer."""
+    factor = 1
+    while size[0] * size[1] > most_pixels * factor**2:
+        factor *= 2
+    return factor
+
+
+def detail_energy(plane: Array, side: int = 1, gain: float = 1.0) -> Array:
+    """The square of what a 3×3 binomial blur removes, averaged over blocks of `side` (1 or 2)."""
+    out = np.zeros(blocks_in(plane.shape, side), np.float32)
+    _energy(np.ascontiguousarray(plane), side, gain, out)
+    return out
+
+
+def noise_level(plane: Array) -> float:
+    """The standard deviation of white noise in a plane, from the median of its finest detail.
+
+    The mask has unit norm and ignores ramps and straight horizontal or vertical edges. A plane
+    that is finely textured all over reads too high.
+    """
+    step = max(1, len(plane) // 32)
+    bands = [plane[y : y + 3] for y in range(0, len(plane) - 2, step)]
+    if not bands or plane.shape[1] < 3:
+        return 0.0
+    detail = cv2.filter2D(np.vstack(bands).astype(np.float32), -1, _NOISE_MASK)[1::3, 1:-1]
+    magnitude = np.abs(detail).ravel()
+    # The mean of the lower four fifths resists edges, and is not stepped like a median of integers.
+    kept = max(1, len(magnitude) * 4 // 5)
+    return float(np.partition(magnitude, kept - 1)[:kept].mean()) / 0.5586
+
+
+@kernel
+def _block_means(rows: Array, side: int, channels: int, scratch: Array, out: Array) -> None:
+    f, u, number = np.float32, np.uint64, scratch.dtype.type
+    height, length = rows.shape
+    columns, sums = scratch[0], scratch[1]
+    for block in range(len(out)):
+        columns[:] = 0
+        for y in range(block * side, (block + 1) * side, 2):
+            upper, lower = rows[min(y, height - 1)], rows[min(y + (side > 1), height - 1)]
+            for i in range(length):
+                columns[i] += number(upper[i]) + number(lower[i])
+        for i in range(length, len(columns)):
+            columns[i] = columns[i - channels]
+        # Adding shifted rows vectorises, which is faster than picking out only the sums we need.
+        done, source, target = 1, columns, sums
+        means, scale = out[block], f(1 / (side * max(side, 2)))
+        if side == 2 and channels == 1:  # but LLVM does pick pairs with vectors
+            for x in range(len(means)):
+                means[x] = (f(columns[2 * x]) + f(columns[2 * x + 1])) * scale
+            continue
+        while done < side:
+            shifted = source[done * channels :]
+            for i in range(len(shifted)):
+                target[i] = source[i] + shifted[i]
+            done, source, target = 2 * done, target, source
+        for c in range(channels):
+            for x in range(len(means) // channels):
+                means[u(x * channels + c)] = f(source[u(x * side * channels + c)]) * scale
+
+
+@kernel
+def _energy(plane: Array, side: int, gain: float, out: Array) -> None:
+    f = np.float32
+    height, width = plane.shape
+    columns, squares = np.empty(width + 2, np.float32), np.empty(width + 1, np.float32)
+    middle, scale = columns[1:], f(gain / 16 / side)
+    for y in range(len(out) * side):
+        at = min(y, height - 1)
+        above, row, below = plane[max(at - 1, 0)], plane[at], plane[min(at + 1, height - 1)]
+        for x in range(width):
+            middle[x] = f(above[x]) + f(2) * f(row[x]) + f(below[x])
+        columns[0], columns[-1] = columns[1], columns[-2]
+        for x in range(width):
+            blurred = columns[x] + f(2) * columns[x + 1] + columns[x + 2]
+            squares[x] = ((f(16) * f(row[x]) - blurred) * scale) ** 2
+        squares[width], total = squares[width - 1], out[y // side]
+        if side == 1:
+            for x in range(len(total)):
+                total[x] = squares[x]
+        else:
+            for x in range(len(total)):
+                total[x] += squares[2 * x] + squares[2 * x + 1]

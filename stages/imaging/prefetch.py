@@ -1,0 +1,25 @@
+"""Working ahead in threads while keeping the order, and the memory, in bounds."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_PREFETCH_BYTES = 300_000_000
+
+
+def prefetch(work: Callable[[T], R], items: Iterable[T], item_bytes: int) -> Iterator[R]:
+    """Like `map`. `item_bytes` is about the memory that one piece of work takes."""
+    threads = min(os.cpu_count() or 1, 8, max(1, _PREFETCH_BYTES // item_bytes))
+    pending: deque[Future[R]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

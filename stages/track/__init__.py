@@ -1,0 +1,1 @@
+"""Where the focus is: rests, returns and gaps, judged from the frames."""

@@ -1,0 +1,69 @@
+"""What only large frames get: a decision for 2×2 pixels at once, and kernels on several cores."""
+
+import cv2
+import numpy as np
+import pytest
+
+from sweepfuse.pipeline import Config, Pipeline, Stacker
+from sweepfuse.pipeline.core import steps
+from sweepfuse.stages.frames import FrameFormat
+from sweepfuse.stages.imaging import parallel
+from sweepfuse.tools.footage import write_raw
+from sweepfuse.tools.scenes import SHAKE, microscope, record
+from sweepfuse.tools.truth import psnr
+
+
+@pytest.fixture(scope="module")
+def large():
+    return record(microscope("steps", width=1001, height=701, steps=12, **SHAKE))
+
+
+def stacker_of(frames, config=None):
+    stacker = Stacker(config)
+    for frame in frames:
+        stacker.add(frame)
+    return stacker
+
+
+@pytest.mark.parametrize(
+    ("changes", "height", "block_side"),
+    [({}, 720, 2), ({}, 400, 1), ({"method": "cli-s"}, 720, 1), ({"decide.window": 3}, 720, 1)],
+)
+def test_each_pixel_is_decided_wherever_that_would_show(changes, height, block_side):
+    assert (
+        steps.block_side_for(Config().updated(changes), FrameFormat(height, 1280, 3, "uint8"))
+        == block_side
+    )
+
+
+def test_deciding_in_blocks_costs_the_preview_nothing(large, monkeypatch):
+    blocks = stacker_of(large.frames).preview()
+    monkeypatch.setattr(steps, "block_side_for", lambda *_: 1)
+    pixels = stacker_of(large.frames).preview()
+    assert not np.array_equal(blocks, pixels)
+    assert psnr(blocks, large.picture) > psnr(pixels, large.picture) - 0.1
+
+
+def test_a_sensors_dark_edge_is_not_drawn_across_the_preview(large):
+    lined = [frame.copy() for frame in large.frames]
+    for frame in lined[1:]:
+        frame[[0, -1]] = frame[:, [0, -1]] = 0
+    clean, marked = (stacker_of(frames).preview() for frames in (large.frames, lined))
+    assert (clean.astype(int) - marked).max() < 70 < np.median(clean)
+
+
+def test_the_processes_decide_in_blocks_as_the_stacker_does(large, tmp_path):
+    with Pipeline(write_raw(large.frames, tmp_path / "large.tif")) as pipeline:
+        pipeline.wait()
+        result = pipeline.result()
+    assert np.array_equal(result.image, stacker_of(large.frames).result().image)
+
+
+@pytest.mark.parametrize("method", ["auto", "cli-s"])
+def test_the_number_of_threads_changes_nothing(large, monkeypatch, method):
+    monkeypatch.setattr(parallel, "_LEAST_VALUES", 1000)
+    previews = []
+    for threads in (1, 7):
+        monkeypatch.setattr(cv2, "getNumThreads", lambda threads=threads: threads)
+        previews.append(stacker_of(large.frames, Config(method=method)).preview())
+    assert np.array_equal(*previews)
