@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from .config import Config
     from .core.stacker import Stacker
     from .live.pipeline import Pipeline
-    from .offline.series import fuse
+    from .offline.api import fuse
 
 __all__ = ["Config", "Pipeline", "Stacker", "fuse"]
 
@@ -15,7 +15,7 @@ _MODULES = {
     "Config": ".config",
     "Pipeline": ".live.pipeline",
     "Stacker": ".core.stacker",
-    "fuse": ".offline.series",
+    "fuse": ".offline.api",
 }
 
 

@@ -7,51 +7,55 @@ from typing import Any, Self
 import numpy as np
 
 from .frames import Array, FrameFormat
-from .imaging.filters import blocks_in, shrink_factor
+from .geometry.canvas import CanvasGeometry
+from .imaging.filters import blocks_in
 
 Allocate = Callable[[tuple[int, ...], Any], Array]
-
-_MOST_CELLS = 150_000
-
-
-def cell_side(form: FrameFormat) -> int:
-    """Live depth and confidence are kept for square cells of this many pixels across."""
-    return shrink_factor(form.size, _MOST_CELLS)
-
-
-def cell_grid(form: FrameFormat) -> tuple[int, int]:
-    return blocks_in(form.size, cell_side(form))
+"""Gives an array of zeros for a shape and a type, as `np.zeros` does."""
 
 
 @dataclass(frozen=True)
 class Slot:
-    """One frame, and what the stages find out about it on its way down the chain."""
+    """One frame, and what the stages find out about it on its way down the chain.
+
+    What is measured has the frame's geometry, and what is decided has the canvas's.
+    """
 
     pixels: Array
     _pooled: Array
     _response: Array
+    cell_response: Array
+    """For each cell of the frame, the mean response."""
+    cell_grey: Array
+    """For each cell of the frame, the mean brightness."""
     _wins: Array
-    grey: Array
-    """For each cell, the mean brightness, in the frame's own geometry."""
     depth: Array
-    """For each cell, the sub-frame focus position so far."""
+    """For each cell of the canvas, the sub-frame focus position so far."""
     confidence: Array
+    """For each cell of the canvas, from 0 to 1: how far to trust that position."""
     sharpest: Array
-    """For each cell, the highest mean response so far."""
+    """For each cell of the canvas, the highest mean response so far."""
 
     @classmethod
-    def create(cls, form: FrameFormat, allocate: Allocate = np.zeros) -> Self:
+    def create(
+        cls, form: FrameFormat, geometry: CanvasGeometry, allocate: Allocate = np.zeros
+    ) -> Self:
+        frame_cells = blocks_in(form.size, geometry.cell_side)
         return cls(
-            allocate(form.shape, form.working_dtype),
-            allocate((), np.bool_),
-            allocate(form.size, form.response_dtype),
-            allocate(form.size, np.uint8),
-            *(allocate(cell_grid(form), np.float32) for _ in range(4)),
+            pixels=allocate(form.shape, form.working_dtype),
+            _pooled=allocate((), np.bool_),
+            _response=allocate(form.size, form.response_dtype),
+            cell_response=allocate(frame_cells, np.float32),
+            cell_grey=allocate(frame_cells, np.float32),
+            _wins=allocate(geometry.size, np.uint8),
+            depth=allocate(geometry.cell_grid, np.float32),
+            confidence=allocate(geometry.cell_grid, np.float32),
+            sharpest=allocate(geometry.cell_grid, np.float32),
         )
 
     @property
     def block_side(self) -> int:
-        """How many pixels across the blocks of `response` and `wins` are."""
+        """How many pixels across one value of `response` or `wins` stands for: 1 or 2."""
         return 1 + int(self._pooled)
 
     def set_block_side(self, block_side: int) -> None:
@@ -59,15 +63,16 @@ class Slot:
 
     @property
     def response(self) -> Array:
-        """The focus measure, in the frame's own geometry."""
+        """For each block of the frame, the focus measure."""
         return self._in_blocks(self._response)
 
     @property
     def wins(self) -> Array:
-        """1 where this frame is the sharpest so far, in the stack's geometry."""
+        """For each block of the canvas, 1 where this frame is the sharpest so far."""
         return self._in_blocks(self._wins)
 
     def _in_blocks(self, plane: Array) -> Array:
+        """The start of a plane's memory, as the smaller plane that blocks need."""
         return np.ndarray(blocks_in(plane.shape, self.block_side), plane.dtype, plane)
 
 
@@ -75,6 +80,7 @@ class Slot:
 class Canvas:
     """The picture so far."""
 
+    geometry: CanvasGeometry
     composite: Array
     """Each pixel from the frame that is sharpest there."""
     preview: Array
@@ -84,12 +90,16 @@ class Canvas:
     confidence: Array
 
     @classmethod
-    def create(cls, form: FrameFormat, allocate: Allocate = np.zeros) -> Self:
+    def create(
+        cls, form: FrameFormat, geometry: CanvasGeometry, allocate: Allocate = np.zeros
+    ) -> Self:
+        shape = (*geometry.size, form.channels)
         return cls(
-            allocate(form.shape, form.working_dtype),
-            allocate(form.shape, form.working_dtype),
-            allocate(cell_grid(form), np.float32),
-            allocate(cell_grid(form), np.float32),
+            geometry,
+            composite=allocate(shape, form.working_dtype),
+            preview=allocate(shape, form.working_dtype),
+            depth=allocate(geometry.cell_grid, np.float32),
+            confidence=allocate(geometry.cell_grid, np.float32),
         )
 
 
@@ -100,14 +110,18 @@ class Snapshot:
     depth: Array
     confidence: Array
     guide: Array
+    """The picture, along whose edges the depth is smoothed."""
     refined: Array
+    """The answer: the smoothed depth."""
 
     @classmethod
-    def create(cls, form: FrameFormat, allocate: Allocate = np.zeros) -> Self:
-        grid = cell_grid(form)
+    def create(
+        cls, form: FrameFormat, geometry: CanvasGeometry, allocate: Allocate = np.zeros
+    ) -> Self:
+        grid = geometry.cell_grid
         return cls(
-            allocate(grid, np.float32),
-            allocate(grid, np.float32),
-            allocate((*grid, form.channels), np.float32),
-            allocate(grid, np.float32),
+            depth=allocate(grid, np.float32),
+            confidence=allocate(grid, np.float32),
+            guide=allocate((*grid, form.channels), np.float32),
+            refined=allocate(grid, np.float32),
         )

@@ -63,6 +63,11 @@ class FrameFormat:
         return np.dtype(self.dtype if self.dtype in ("uint8", "uint16") else "float32")
 
     @property
+    def working_bytes(self) -> int:
+        """The memory that one frame takes while it is worked on."""
+        return self.height * self.width * self.channels * self.working_dtype.itemsize
+
+    @property
     def response_dtype(self) -> np.dtype[Any]:
         """The narrowest type that holds a Laplacian of these pixels exactly."""
         return np.dtype("uint16" if self.dtype == "uint8" else "float32")

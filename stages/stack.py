@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from .frames import Array, FrameFormat
+from .geometry.canvas import CanvasGeometry
+from .geometry.placement import Placement
 from .geometry.pose import Pose
 
 
@@ -47,10 +50,25 @@ class Slice:
         return self.read().view if self.in_order else self.read
 
 
+class FrameDetail(NamedTuple):
+    """What is kept of one frame. `fine` has the size of the bands, the next three half of that."""
+
+    fine: Array
+    """The amplitude of detail; hugely negative where the frame does not reach."""
+    coarse: Array
+    around: Array
+    grey: Array
+    broad: Array
+    """The energy of the second octave, at a quarter of the bands' size, for the height map."""
+
+
 @dataclass(frozen=True)
 class Stack:
     form: FrameFormat
+    """Of the frames. The pictures and maps below have the geometry of the canvas."""
+    geometry: CanvasGeometry
     records: Sequence[Record]
+    """In the order of capture. A very long run keeps only those that still matter."""
     slices: Sequence[Slice]
     """In the order of capture. A long sweep keeps fewer slices than it has records."""
     composite: Array
@@ -63,6 +81,9 @@ class Stack:
     @property
     def positions(self) -> Array:
         return np.array([record.position for record in self.records], np.float32)
+
+    def placement(self, record: Record) -> Placement:
+        return Placement.of(record.pose, self.form.size, self.geometry)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ..pipeline import fuse
 from ..pipeline.methods import anisotropic, labeled_laplacian
 from ..stages.decide.weights import FrameWeights, detail_of
 from ..stages.frames import Array
+from ..stages.geometry.placement import Placement
 from ..stages.geometry.pose import IDENTITY
 from ..stages.imaging.display import coloured_depth, visible
 from ..stages.imaging.filters import to_grey
@@ -61,9 +62,8 @@ def methods() -> None:
 
 
 def _weight(frames: list[Array]) -> Array:
-    details = [
-        detail_of(*measure_bands(to_grey(frame), IDENTITY, 1, 255), None) for frame in frames
-    ]
+    steady = Placement(IDENTITY, frames[0].shape[:2], frames[0].shape[:2])
+    details = [detail_of(*measure_bands(to_grey(frame), steady, 1, 255), None) for frame in frames]
     choice = FrameWeights(details, len(frames))
     for frame in details:
         choice.survey(frame, choice.claim(frame))

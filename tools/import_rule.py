@@ -1,4 +1,4 @@
-"""Imports run one way: tools → pipeline → stages. Stages know nothing of each other."""
+"""Checks that imports run one way, and that stages know nothing of each other."""
 
 import ast
 import sys
@@ -7,23 +7,52 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 _LAYERS = ("stages", "pipeline", "tools")
+"""Each may import those before it."""
+_FOUNDATIONS = {"geometry", "imaging"}
+"""The folders of `stages/` that are no stages. Every stage may import them."""
+_PIPELINE_LEVELS = {
+    "config": 0,
+    "methods": 0,
+    "core": 1,
+    "outputs": 2,
+    "live": 3,
+    "offline": 3,
+    "server": 4,
+    "cli": 5,
+}
+"""A folder of `pipeline/` may import those of lower levels."""
+_MUTUAL = {"config", "methods"}
+"""Methods read the settings, which take the methods' names from their table."""
 _OUTSIDE = {"zmq", "socket", "multiprocessing", "subprocess", "aiohttp", "http", "urllib", "time"}
 """What only capture, among the stages, may use."""
 
 
 def violations(root: Path) -> Iterator[str]:
-    stages = {path.parent.name for path in root.glob("stages/*/__init__.py")}
-    for rank, layer in enumerate(_LAYERS):
+    stages = {path.parent.name for path in root.glob("stages/*/__init__.py")} - _FOUNDATIONS
+    for layer in _LAYERS:
         for path in sorted((root / layer).rglob("*.py")):
             package = path.relative_to(root).parts[:-1]
-            own = package[1] if len(package) > 1 else None
+            folder = package[1] if len(package) > 1 else ""
             for line, name in _imports(path, ".".join(("sweepfuse", *package))):
-                top, second, third, *_ = [*name.split("."), "", ""]
-                upward = top == "sweepfuse" and second in _LAYERS[rank + 1 :]
-                sideways = (top, second) == ("sweepfuse", "stages") and third in stages - {own}
-                outward = top in _OUTSIDE and own != "capture"
-                if upward or (layer == "stages" and (sideways or outward)):
+                if not _is_allowed(layer, folder, name, stages):
                     yield f"{path.relative_to(root)}:{line} must not import {name}"
+
+
+def _is_allowed(layer: str, folder: str, name: str, stages: set[str]) -> bool:
+    """Whether a module in `layer/folder` may import the module `name`."""
+    top, their_layer, their_folder, *_ = [*name.split("."), "", ""]
+    if top != "sweepfuse":
+        return layer != "stages" or folder == "capture" or top not in _OUTSIDE
+    if their_layer != layer:
+        return their_layer not in _LAYERS[_LAYERS.index(layer) :]
+    if layer == "stages":
+        return their_folder not in stages - {folder}
+    if layer == "pipeline" and folder and their_folder != folder:
+        level, their_level = _PIPELINE_LEVELS[folder], _PIPELINE_LEVELS.get(their_folder)
+        return {folder, their_folder} == _MUTUAL or (
+            their_level is not None and their_level < level
+        )
+    return True
 
 
 def _imports(path: Path, package: str) -> Iterator[tuple[int, str]]:

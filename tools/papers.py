@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from ..pipeline import Config, fuse
-from ..pipeline.core.stacker import InlineChain
+from ..pipeline.core.chain import InlineChain
 from ..pipeline.methods import anisotropic, labeled_laplacian
 from ..pipeline.methods.aligned import render_depth
 from ..stages.capture.settings import SimSettings

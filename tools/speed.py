@@ -21,6 +21,8 @@ from ..stages.buffers import Canvas, Slot
 from ..stages.decide.cli_s import CliS
 from ..stages.frames import FrameFormat
 from ..stages.fuse.fuser import Fuser
+from ..stages.geometry.canvas import CanvasGeometry
+from ..stages.geometry.placement import Placement
 from ..stages.geometry.pose import IDENTITY
 from ..stages.measure.measurer import Measurer
 from ..stages.refine.anisotropic import smooth_depth
@@ -129,13 +131,15 @@ class Bench:
 
     def kernels(self) -> list[Row]:
         config, form = Config(method="cli-s"), FrameFormat.of(self._live.sweep[0])
-        slot, measurer = Slot.create(form), Measurer(config.live_measure, form)
+        geometry = CanvasGeometry.around(form)
+        slot, steady = Slot.create(form, geometry), Placement.of(IDENTITY, form.size, geometry)
+        measurer = Measurer(config.live_measure, form, geometry.cell_side)
         decision = CliS(form.size, form.response_dtype, config.decide.window)
-        fuser, times = Fuser(config.fuse, form, Canvas.create(form)), []
+        fuser, times = Fuser(config.fuse, form, Canvas.create(form, geometry)), []
         for number, frame in enumerate(self._live.sweep):
             copy = _seconds(np.copyto, slot.pixels, frame)
             measure = _seconds(measurer.measure, slot)
-            decide = _seconds(decision.decide, slot.response, IDENTITY, slot.wins)
+            decide = _seconds(decision.decide, slot.response, steady, slot.wins)
             times.append((copy, measure, decide, _seconds(fuser.paint, slot, IDENTITY, number)))
         copy, *parts = 1000 * np.median(times, axis=0)
         ours, beside = " + ".join(f"{part:.1f}" for part in parts), f"one copy, {copy:.2f} ms"

@@ -1,45 +1,79 @@
 """`sweepfuse batch`."""
 
 import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
+from ...stages.capture.extras import extra
 from ...stages.errors import RunError
 from ..config import Config
-from ..offline.batch import cluster, find_tasks, run_task
-from ..outputs.atomic import require_writable_folder
+from ..core.report import Report
+from ..offline.batch import Outcome, Task, cluster, find_tasks, run_task
+from ..outputs.atomic import require_writable_file, require_writable_folder, write_text
 from .terminal import progress_bar, stop_on_signal
 
 log = logging.getLogger(__name__)
+
+_POLL_PERIOD = 0.1
+"""Seconds between looks at the running tasks."""
 
 
 def run_batch(
     root: Path, out: Path, scheduler: str | None, workers: int | None, config: Config
 ) -> None:
     tasks = find_tasks(root, out)
-    require_writable_folder(out)
     todo = [task for task in tasks if not task.done]
+    if todo:
+        extra("distributed")  # if it is missing, say so before any folder is made
+    require_writable_folder(out)
+    if config.output.report:
+        require_writable_file(config.output.report, [task.source for task in tasks])
     if len(todo) < len(tasks):
         log.info("Skipping %d finished stacks.", len(tasks) - len(todo))
-    if not todo:
-        return
-    asked_to_stop, broken = stop_on_signal(), []
-    settings = config.model_dump_json(exclude_unset=True)
-    with cluster(scheduler, workers) as client, progress_bar() as bar:
-        line = bar.add_task("Stacks", total=len(todo))
-        running = {client.submit(run_task, task, settings, pure=False): task for task in todo}
-        while running and not asked_to_stop.wait(0.1):
-            for future in [future for future in running if future.done()]:
-                source = running.pop(future).source
-                try:
-                    problem = future.result()
-                except Exception as error:  # such as a stack that has killed several workers
-                    problem = repr(error)
-                if problem:
-                    broken.append(source)
-                    log.warning("%s was not fused: %s", source, problem)
+    report, started, ended, broken = Report(), time.monotonic(), 0, []
+    if todo:
+        stop = stop_on_signal()
+        with cluster(scheduler, workers) as client, progress_bar() as bar:
+            line = bar.add_task("Stacks", total=len(todo))
+            # A local cluster has just that many workers. Another's is held to the number here.
+            at_once = workers if scheduler and workers else len(todo)
+            for task, outcome in _outcomes(client, todo, config, at_once, stop):
+                for counts in outcome.counts:
+                    report = report.plus(counts, time.monotonic() - started)
+                if outcome.problem:
+                    broken.append(task.source)
+                    log.warning("%s was not fused: %s", task.source, outcome.problem)
+                ended += 1
                 bar.advance(line)
-    if running:
-        raise RunError(f"Stopped with {len(running)} stacks to go. Run it again to finish them.")
-    log.info("Fused %d stacks into %s.", len(todo) - len(broken), out)
+    if config.output.report:
+        write_text(config.output.report, report.model_dump_json(indent=1))
+    if left := len(todo) - ended:
+        raise RunError(f"Stopped with {left} stacks to go. Run it again to finish them.")
+    if todo:
+        log.info("Fused %d stacks into %s.", len(todo) - len(broken), out)
     if broken:
         raise RunError(f"{len(broken)} of {len(tasks)} stacks failed, first of them {broken[0]}.")
+
+
+def _outcomes(
+    client: Any, tasks: Sequence[Task], config: Config, at_once: int, stop: threading.Event
+) -> Iterator[tuple[Task, Outcome]]:
+    """Run the tasks on a Dask client, and yield each as it ends, unless `stop` is set."""
+    settings, waiting = config.model_dump_json(exclude_unset=True), deque(tasks)
+    running: dict[Any, Task] = {}
+    while waiting or running:
+        while waiting and len(running) < at_once:
+            task = waiting.popleft()
+            running[client.submit(run_task, task, settings, pure=False)] = task
+        if stop.wait(_POLL_PERIOD):
+            return
+        for future in [future for future in running if future.done()]:
+            try:
+                outcome = future.result()
+            except Exception as error:  # such as a stack that has killed several workers
+                outcome = Outcome([], repr(error))
+            yield running.pop(future), outcome

@@ -73,21 +73,21 @@ def stack(inputs: tuple[str, ...], **flags: Any) -> None:
     from .stack import run_stack
 
     paths = {kind: path for kind, path in flags.items() if isinstance(path, Path)}
-    run_stack(inputs, Exports(paths), to_config(flags))
+    run_stack(inputs, Exports(paths), to_config(flags, "stack"))
 
 
 @main.command()
 @click.argument("root", type=Path)
 @click.option("--out", type=Path, required=True, metavar="DIR", help="Where the results go.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler; else a local cluster.")
-@click.option("--workers", type=click.IntRange(1), metavar="N", help="Of the local cluster.")
+@click.option("--workers", type=click.IntRange(1), metavar="N", help="Stacks to fuse at once.")
 @common_options
 @reporting_errors
 def batch(root: Path, out: Path, scheduler: str | None, workers: int | None, **flags: Any) -> None:
     """Fuse every stack below ROOT. Run it again to do only what is left."""
     from .batch import run_batch
 
-    run_batch(root, out, scheduler, workers, to_config(flags))
+    run_batch(root, out, scheduler, workers, to_config(flags, "batch"))
 
 
 @main.command()

@@ -1,14 +1,18 @@
 """The flags that commands share, and the setting that each stands for."""
 
+import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
 
 from ...stages.errors import InputError
+from ..methods.table import METHODS
 
 if TYPE_CHECKING:
     from ..config import Config
+
+log = logging.getLogger(__name__)
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -22,12 +26,7 @@ class Flag(NamedTuple):
 
 
 COMMON = (
-    Flag(
-        "--method",
-        "NAME",
-        "method",
-        "auto, cli-s, cli-v, cli, anisotropic, labeled-laplacian, cab, pyramid or pixel.",
-    ),
+    Flag("--method", "NAME", "method", f"One of {', '.join(METHODS)}."),
     Flag("--register", "MODEL", "registration.model", "none, shift, similarity or affine."),
     Flag("--z-step", "UM", "capture.z_step", "Focus step between frames, for heights in µm."),
     Flag("--pixel-size", "UM", "capture.pixel_size", "Size of a pixel on the specimen."),
@@ -48,6 +47,13 @@ LIVE = (
     Flag("--frames", "N", "capture.frames", "Stop after this many frames."),
     Flag("--loop", None, "capture.loop", "Play a file again and again."),
 )
+_LIVE_ONLY = {
+    *(flag.setting for flag in LIVE if flag.setting != "capture.frames"),
+    *("camera", "drive", "sim", "server", "capture.timeout", "capture.restarts"),
+    *("refine.live", "refine.method", "refine.rate"),
+    *("output.record_view", "output.record_every", "output.checkpoint"),
+}
+"""The settings, and the groups of them, that `stack` and `batch` do not read."""
 
 
 def common_options(command: Command) -> Command:
@@ -75,8 +81,12 @@ def _with_flags(flags: tuple[Flag, ...], command: Command) -> Command:
     return command
 
 
-def to_config(flags: dict[str, Any]) -> "Config":
-    """The config, overridden by `--set`, overridden by the other flags."""
+def to_config(flags: dict[str, Any], command: str = "live") -> "Config":
+    """The config, overridden by `--set`, overridden by the other flags.
+
+    A config file may serve several commands, but what is typed for this one should act on it. So
+    there is a warning for each such setting that cannot.
+    """
     from ..config import Config
     from ..config.files import parse_value
 
@@ -90,4 +100,21 @@ def to_config(flags: dict[str, Any]) -> "Config":
     for flag in COMMON + LIVE:
         if (value := flags.get(flag.setting.replace(".", "__"))) not in (None, False):
             changes[flag.setting] = value
-    return config.updated(changes)
+    config = config.updated(changes)
+    names = {flag.setting: flag.name for flag in COMMON + LIVE}
+    for key in changes:
+        if reason := _why_unused(key, command, config):
+            log.warning("%s has no effect: %s.", names.get(key, key), reason)
+    return config
+
+
+def _why_unused(key: str, command: str, config: "Config") -> str | None:
+    if command != "live" and (key in _LIVE_ONLY or key.partition(".")[0] in _LIVE_ONLY):
+        return "it is for `live` and `demo`"
+    if command == "stack" and key == "output.extras":
+        return "`stack` writes those files with --confidence, --height-picture and --mesh"
+    if key == "sweep_frames" and config.mode == "accumulate":
+        return "stacks are cut into sweeps only with --mode sweeps or rolling"
+    if key == "server.host" and config.server.headless and config.server.port is None:
+        return "with --headless nothing is served unless --port is given"
+    return None

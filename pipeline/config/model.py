@@ -14,12 +14,10 @@ from ...stages.measure.settings import MeasureSettings
 from ...stages.refine.settings import RefineSettings
 from ...stages.register.settings import RegistrationSettings
 from ...stages.settings import Settings
+from ..methods.table import METHODS
 from .errors import explain
 from .files import read_config
 
-MethodName = Literal[
-    "auto", "cli-s", "cli-v", "cli", "anisotropic", "labeled-laplacian", "cab", "pyramid", "pixel"
-]
 RECORDINGS = (".mp4", ".mkv")
 
 
@@ -62,7 +60,7 @@ class Config(Settings):
 
     version: int = Field(default=1, ge=1, le=1)
     """The version of this format."""
-    method: MethodName = "auto"
+    method: Literal[*METHODS] = "auto"  # type: ignore[valid-type]
     """How a finished stack is fused."""
     mode: Literal["accumulate", "sweeps", "rolling"] = "accumulate"
     """`live` makes one growing picture, one for each sweep, or one of about the last sweep."""

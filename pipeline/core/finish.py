@@ -1,30 +1,51 @@
 """From a finished stack to its result: the chosen method, then units, cropping and description."""
 
+import logging
+from collections.abc import Sequence
+from math import isclose
+
 import numpy as np
 
 from ...stages.capture.source import Optical
 from ...stages.errors import InputError
-from ...stages.geometry.resample import coverage
 from ...stages.stack import Stack, typical_step
 from ..config import Config
-from ..methods.table import run_method
+from ..methods.running import run_method
 from .builder import Finished
 from .result import Calibration, Description, FrameEntry, Result
 
+log = logging.getLogger(__name__)
 
-def finish(finished: Finished, config: Config, optical: Optical) -> Result:
-    """The same stack always gives the same result, whatever the live refiner had done."""
-    stack = finished.stack
+
+def finish(
+    finished: Finished, config: Config, optical: Optical, warnings: Sequence[str] = ()
+) -> Result:
+    """The same stack always gives the same result, whatever the live refiner had done.
+
+    `warnings` have been said already, and are only recorded.
+    """
+    stack, found = finished.stack, []
+    left, top = stack.geometry.origin
     fusion = run_method(stack, config)
     calibration, scale = calibrate(config, optical, has_z=finished.has_z)
     if finished.has_z and len(stack.records) > 1:
         calibration.z_step_um = round(typical_step(stack.positions), 6)
+        if (given := config.capture.z_step) and not isclose(
+            given, calibration.z_step_um, rel_tol=0.01
+        ):
+            found.append(
+                f"--z-step {given:g} was not used: the frames carry their own z, "
+                f"which is {calibration.z_step_um:g} µm apart."
+            )
+    for warning in found:
+        log.warning("%s", warning)
     rows, columns = _seen_by_all(stack) if config.output.crop else (slice(0, None),) * 2
     description = Description(
         settings=config.model_dump(mode="json"),
         counts=finished.counts,
         calibration=calibration,
-        origin=(columns.start, rows.start),
+        origin=(left + columns.start, top + rows.start),
+        warnings=[*warnings, *found],
         frames=[
             FrameEntry(
                 number=record.number,
@@ -43,6 +64,12 @@ def finish(finished: Finished, config: Config, optical: Optical) -> Result:
     )
 
 
+def finish_as_previewed(finished: Finished, config: Config, optical: Optical, why: str) -> Result:
+    """The live decision's picture, which is quick and reads no frame again. `why` is recorded."""
+    plain = config.updated({"method": "cli-s", "measure.channel": "all"})
+    return finish(finished.without_slices(), plain, optical, [why])
+
+
 def calibrate(config: Config, optical: Optical, *, has_z: bool) -> tuple[Calibration, float]:
     """The units of a result, and the factor that takes focus positions to its unit of depth."""
     z_step = config.capture.z_step or optical.z_step
@@ -56,10 +83,10 @@ def calibrate(config: Config, optical: Optical, *, has_z: bool) -> tuple[Calibra
 
 def _seen_by_all(stack: Stack) -> tuple[slice, slice]:
     """The largest rectangle, near enough, inside every frame."""
-    height, width = stack.form.size
+    height, width = stack.geometry.size
     left, right = np.zeros(height, int), np.full(height, width)
     for record in stack.records:
-        runs = coverage(record.pose, stack.form.size)
+        runs = stack.placement(record).coverage()
         left, right = np.maximum(left, runs[:, 1]), np.minimum(right, runs[:, 2])
     best, found = 0, None
     for top in range(0, height, max(1, height // 2000)):

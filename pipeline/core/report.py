@@ -29,8 +29,8 @@ class Report(Counts):
     """Fused frames a second, from the first capture to the last fuse."""
 
     def plus(self, counts: Counts, seconds: float) -> "Report":
-        """With one more stack counted, `seconds` after the run's start."""
-        totals = {name: getattr(self, name) + count for name, count in counts}
+        """With more frames counted, the last of them `seconds` after the run's start."""
+        totals = {name: getattr(self, name) + getattr(counts, name) for name in Counts.model_fields}
         return Report(**totals, fps=round(totals["frames_fused"] / seconds, 2))
 
     def summary(self) -> str:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from ...stages.frames import Array
+from ...stages.geometry.canvas import CanvasGeometry
 from .report import Counts
 
 
@@ -33,6 +34,9 @@ class Description(BaseModel):
     origin: tuple[int, int] = (0, 0)
     """Where (x, y) the result's first pixel lies in the stack; not 0 after cropping."""
     frames: list[FrameEntry] = []
+    """Of a very long live stack, only the newest and those that the picture shows."""
+    warnings: list[str] = []
+    """What is doubtful about the result, in plain sentences."""
 
 
 @dataclass(frozen=True)
@@ -44,3 +48,12 @@ class Result:
     confidence: Array
     """float32: from 0, where the depth is filled in from nearby, to 1, where it is measured."""
     description: Description = field(repr=False)
+
+
+def region_of(result: Result, canvas: CanvasGeometry) -> tuple[slice, slice]:
+    """The rows and columns of the canvas that a result covers: all, unless it was cropped."""
+    left, top = (
+        at - first for at, first in zip(result.description.origin, canvas.origin, strict=True)
+    )
+    rows, columns = result.image.shape[:2]
+    return slice(top, top + rows), slice(left, left + columns)

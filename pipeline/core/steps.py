@@ -4,42 +4,59 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from ...stages.buffers import Slot
-from ...stages.decide.decider import Decider
+from ...stages.decide.cli_s import CliS
+from ...stages.depth.cells import CellDepth
 from ...stages.frames import FrameFormat
+from ...stages.geometry.canvas import CanvasGeometry
+from ...stages.geometry.placement import Placement
+from ...stages.geometry.pose import Pose
+from ...stages.imaging.filters import blocks_in
 from ...stages.measure.measurer import Measurer
 from ...stages.register.registrar import Registrar
-from ...stages.track.reversals import Reversals
+from ...stages.track.tracker import FocusTracker
 from ..config import Config
+from .splitter import StackSplitter
 from .stream import Boundary, Item, Ticket
 
-_MOVED = 0.12
-"""A shift by this share of the field starts a new stack."""
-_CONFIRM = 3
-"""This many frames that fit one another, but not the stack, are a new specimen."""
-_LARGE = 600_000
+_LARGE_FRAME = 600_000
+"""Pixels above which a frame is decided for 2×2 at once, in a quarter of the time."""
+_SMALLEST_BLOCKED_WINDOW = 7
+"""A smaller `decide.window`, in pixels, would show the blocks."""
 
 
 class Step(ABC):
     """Holds the stage's object for the present stack, and makes a new one at each boundary."""
 
     def __init__(
-        self, config: Config, form: FrameFormat, slots: Sequence[Slot], *, splits: bool
+        self,
+        config: Config,
+        form: FrameFormat,
+        geometry: CanvasGeometry,
+        slots: Sequence[Slot],
+        *,
+        splits: bool,
     ) -> None:
         """Only a step that `splits` ends stacks of its own accord, as the mode asks."""
-        self.config, self.form, self.slots, self.splits = config, form, slots, splits
-        self._origin: int | None = None
+        self.config, self.form, self.geometry, self.slots = config, form, geometry, slots
+        self._splitter = StackSplitter(config, enabled=splits)
+        self._first_number: int | None = None
         self._begin()
+
+    def configure(self, config: Config) -> None:
+        """The stage takes up the new settings with its next stack."""
+        self.config = self._splitter.config = config
 
     def handle(self, item: Item) -> list[Item]:
         """What to pass on in place of `item`."""
         if isinstance(item, Boundary):
             held = self.flush()
             if item.reason != "false start":
-                self._origin = None
+                self._first_number = None
+            self._splitter.begin_stack()
             self._begin()
             return [*held, item]
-        if self._origin is None:
-            self._origin = item.number
+        if self._first_number is None:
+            self._first_number = item.number
         return self._process(item)
 
     def flush(self) -> list[Item]:
@@ -47,11 +64,11 @@ class Step(ABC):
         return []
 
     def _number(self, ticket: Ticket) -> int:
-        return ticket.number - (self._origin or 0)
+        """Counted from the stack's first frame."""
+        return ticket.number - (self._first_number or 0)
 
-    @property
-    def _in_sweeps(self) -> bool:
-        return self.splits and self.config.mode != "accumulate"
+    def _placement(self, pose: Pose) -> Placement:
+        return Placement.of(pose, self.form.size, self.geometry)
 
     @abstractmethod
     def _begin(self) -> None: ...
@@ -61,67 +78,62 @@ class Step(ABC):
 
 
 class RegisterStep(Step):
-    """Also ends a stack where the count or z says so, and where the specimen moves or changes."""
+    """Gives each ticket its pose, or rejects it."""
 
     def _begin(self) -> None:
         self._registrar = Registrar(self.config.registration)
-        self._reversals = Reversals(exact=True)
         self._held: list[Ticket] = []
-        self._rival = Registrar(self.config.registration)
+        """The latest frames, if they match one another but not the stack."""
+        self._held_registrar = Registrar(self.config.registration)
 
     def flush(self) -> list[Item]:
         held, self._held = self._held, []
         return [ticket.rejected() for ticket in held]
 
     def _process(self, ticket: Ticket) -> list[Item]:
-        ends_sweep = not ticket.idle and self._ends_sweep(ticket)
-        if ticket.pose is None and ends_sweep:
-            return [*self.handle(Boundary(reason="sweep")), *self.handle(ticket)]
-        if ticket.pose is None:
+        if ticket.idle:
             return [*self.flush(), ticket]
-        pixels = self.slots[ticket.slot].pixels
-        placement = self._registrar.place(pixels)
-        pose = placement.pose
-        if ends_sweep or (self.splits and pose and pose.shift(self.form.size) > _MOVED):
-            boundary = Boundary(reason="sweep" if ends_sweep else "moved", carry=pose)
+        found = self._registrar.place(self.slots[ticket.slot].pixels) if ticket.pose else None
+        placed = ticket.updated(pose=found.pose, estimate=found.estimate) if found else ticket
+        pose = placed.pose
+        displacement = self._placement(pose).displacement if pose else 0.0
+        number = self._number(ticket)
+        if boundary := self._splitter.after_registration(number, ticket.z, pose, displacement):
             return [*self.handle(boundary), *self.handle(ticket)]
-        if pose is None and self.splits:
-            return self._suspect_new_specimen(ticket)
-        placed = ticket.model_copy(update={"pose": pose, "estimate": placement.estimate})
-        return [*self.flush(), *[Boundary(reason="false start")] * placement.false_start, placed]
+        if found and not found.pose and self._splitter.enabled:
+            return self._hold(ticket)
+        false_start = [Boundary(reason="false start")] if found and found.false_start else []
+        return [*self.flush(), *false_start, placed]
 
-    def _ends_sweep(self, ticket: Ticket) -> bool:
-        if not self._in_sweeps:
-            return False
-        if self.config.sweep_frames:
-            return self._number(ticket) >= self.config.sweep_frames
-        return ticket.z is not None and self._reversals.turns_at(ticket.z)
-
-    def _suspect_new_specimen(self, ticket: Ticket) -> list[Item]:
-        """Frames are held back meanwhile, so that the new stack loses none of its first."""
+    def _hold(self, ticket: Ticket) -> list[Item]:
+        """Keep back a frame that may show a new specimen, so that its stack loses no frame."""
         pixels, passed = self.slots[ticket.slot].pixels, []
-        if not (self._held and self._rival.place(pixels).pose):
-            passed, self._rival = self.flush(), Registrar(self.config.registration)
-            if not self._rival.place(pixels).pose or self._rival.sees_nothing:
+        if not (self._held and self._held_registrar.place(pixels).pose):
+            passed, self._held_registrar = self.flush(), Registrar(self.config.registration)
+            if not self._held_registrar.place(pixels).pose or self._held_registrar.sees_nothing:
                 return [*passed, ticket.rejected()]
         self._held.append(ticket)
-        if len(self._held) < min(_CONFIRM, len(self.slots)):
-            return passed
-        held, self._held = self._held, []
-        items: list[Item] = [Boundary(reason="specimen"), *held]
-        return [*passed, *(out for item in items for out in self.handle(item))]
+        if boundary := self._splitter.after_mismatch(len(self._held), len(self.slots)):
+            held, self._held = self._held, []
+            items: list[Item] = [boundary, *held]
+            passed += [out for item in items for out in self.handle(item)]
+        return passed
 
 
 def block_side_for(config: Config, form: FrameFormat) -> int:
     """Large frames are decided for 2×2 pixels at once, unless that is to be the result."""
-    large = form.height * form.width > _LARGE
-    return 2 if large and config.method != "cli-s" and config.decide.window >= 7 else 1
+    large = form.height * form.width > _LARGE_FRAME
+    would_show = config.method == "cli-s" or config.decide.window < _SMALLEST_BLOCKED_WINDOW
+    return 2 if large and not would_show else 1
 
 
 class MeasureStep(Step):
+    """Fills in each slot's focus response."""
+
     def _begin(self) -> None:
         config, form = self.config, self.form
-        self._measurer = Measurer(config.live_measure, form, block_side_for(config, form))
+        sides = self.geometry.cell_side, block_side_for(config, form)
+        self._measurer = Measurer(config.live_measure, form, *sides)
 
     def _process(self, ticket: Ticket) -> list[Item]:
         if ticket.pose:
@@ -130,38 +142,48 @@ class MeasureStep(Step):
 
 
 class DecideStep(Step):
-    """Also ends a sweep where the pictures turn back.
+    """Runs three stages on each frame: track, decide and depth.
 
-    Register is some frames ahead by then and goes on as it was, so the new stack's poses are taken
-    relative to that of its first frame.
+    When the pictures show that the sweep has turned back, register is some frames ahead and goes on
+    as it was. So the new stack's poses are taken relative to that of its first frame.
     """
 
     def _begin(self) -> None:
-        self._decider = Decider(self.config.decide, self.form)
-        self._reversals = Reversals(exact=False)
-        self._base: Ticket | None = None
+        even = self.config.decide.order == "even"
+        self._tracker = FocusTracker(self.geometry.cell_side, even=even)
+        self._decision: CliS | None = None
+        self._depth = CellDepth(self.geometry)
+        self._first: Ticket | None = None
+        """The stack's first frame, if this step began the stack."""
 
     def handle(self, item: Item) -> list[Item]:
-        if isinstance(item, Boundary) and item.carry and self._base and self._base.pose:
-            item = item.model_copy(update={"carry": item.carry.relative_to(self._base.pose)})
+        if isinstance(item, Boundary) and item.carry and self._first and self._first.pose:
+            item = item.model_copy(update={"carry": item.carry.relative_to(self._first.pose)})
         return super().handle(item)
 
     def _process(self, ticket: Ticket) -> list[Item]:
         if ticket.pose is None:
             return [ticket]
         pose, estimate = ticket.pose, ticket.estimate
-        if self._base and self._base.pose:
-            pose = pose.relative_to(self._base.pose)
-            estimate = estimate.relative_to(self._base.estimate)
-        slot = self.slots[ticket.slot]
-        focus = self._decider.locate(slot, pose, self._number(ticket), ticket.z)
-        watching = self._in_sweeps and ticket.z is None and not self.config.sweep_frames
-        if watching and self._reversals.turns_at(focus.position):
-            boundary = self.handle(Boundary(reason="sweep", carry=ticket.pose))
-            self._base = ticket
-            return [*boundary, *self.handle(ticket)]
-        self._decider.decide(slot, pose, focus.position)
-        return [ticket.model_copy(update={"pose": pose, "estimate": estimate, "focus": focus})]
+        if self._first and self._first.pose:
+            pose = pose.relative_to(self._first.pose)
+            estimate = estimate.relative_to(self._first.estimate)
+        slot, placement = self.slots[ticket.slot], self._placement(pose)
+        focus = self._tracker.locate(slot, placement, self._number(ticket), ticket.z)
+        located = ticket.updated(pose=pose, estimate=estimate, focus=focus)
+        if located.pose is None:
+            return [located]
+        if boundary := self._splitter.after_tracking(ticket.z, focus.position, ticket.pose):
+            passed = self.handle(boundary)
+            self._first = ticket
+            return [*passed, *self.handle(ticket)]
+        if self._decision is None:
+            blocks = blocks_in(self.geometry.size, slot.block_side)
+            window = self.config.decide.window
+            self._decision = CliS(blocks, self.form.response_dtype, window, slot.block_side)
+        self._decision.decide(slot.response, placement, slot.wins)
+        self._depth.add(slot, placement, focus.position)
+        return [located]
 
 
 STEPS = (RegisterStep, MeasureStep, DecideStep)

@@ -1,5 +1,6 @@
 """What travels down the chain, in order, whether that is one process or five."""
 
+import logging
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -8,15 +9,27 @@ from ...stages.frames import Frame
 from ...stages.geometry.pose import IDENTITY, Pose
 from ...stages.stack import Focus
 
+log = logging.getLogger(__name__)
+
+_LARGEST = 1e30
+"""Beyond this a number counts as infinite, since the stages compute with float32."""
+
 
 class BaseMessage(BaseModel):
+    """NaN is written as such and refused on arrival. JSON's usual null would pass for "unknown"."""
+
     model_config = ConfigDict(
-        frozen=True, extra="forbid", ser_json_bytes="base64", val_json_bytes="base64"
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        ser_json_inf_nan="constants",
+        ser_json_bytes="base64",
+        val_json_bytes="base64",
     )
 
 
 class Ticket(BaseMessage):
-    """Stands for the frame in a slot. Each stage adds what it has found."""
+    """Stands for the frame in a slot, and gives its holder the slot. Each stage adds to it."""
 
     kind: Literal["ticket"] = "ticket"
     slot: int
@@ -28,6 +41,7 @@ class Ticket(BaseMessage):
     pose: Pose | None = IDENTITY
     """None once the frame is rejected."""
     estimate: Pose = IDENTITY
+    """The pose as measured, which is applied only once the stack is known to move."""
     focus: Focus = Field(default_factory=Focus)
     idle: bool = False
     """Only to be shown. It has no pose, and the next frame will have the same number."""
@@ -35,21 +49,45 @@ class Ticket(BaseMessage):
     @classmethod
     def of(cls, frame: Frame, *, slot: int, number: int, captured_at: float) -> Self:
         pose = IDENTITY if frame.usable and not frame.idle else None
-        return cls(
-            slot=slot, number=number, captured_at=captured_at, z=frame.z, pose=pose, idle=frame.idle
-        )
+        ticket = cls(slot=slot, number=number, captured_at=captured_at, pose=pose, idle=frame.idle)
+        return ticket if frame.z is None else ticket.updated(z=float(frame.z))
+
+    def updated(self, **findings: float | Pose | Focus | None) -> Self:
+        """A copy with a stage's findings, or a rejected one if they are not all finite.
+
+        Such a number would spoil the whole stack. The ticket travels on, and so frees its slot.
+        """
+        for name, finding in findings.items():
+            if not all(abs(number) < _LARGEST for number in _numbers_in(finding)):
+                log.warning("Frame %d is rejected, as its %s is not finite.", self.number, name)
+                return self.rejected()
+        return self.model_copy(update=findings)
 
     def rejected(self) -> Self:
         return self.model_copy(update={"pose": None})
 
 
+def _numbers_in(finding: float | Pose | Focus | None) -> tuple[float, ...]:
+    if isinstance(finding, Pose):
+        return finding.affine + finding.gain
+    if isinstance(finding, Focus):
+        return finding.position, finding.sharpness, *finding.revised.values()
+    return () if finding is None else (finding,)
+
+
 class Boundary(BaseMessage):
-    """The stack ends here, and the next frame starts another."""
+    """The stack ends here, and the next frame starts another. `splitter.py` decides where."""
 
     kind: Literal["boundary"] = "boundary"
     reason: Literal["reset", "stop", "sweep", "moved", "specimen", "false start"]
+    """After a false start the stack goes on, but its frames so far count as rejected."""
     carry: Pose | None = None
     """Where the next stack's first frame lies in this one, if that is known."""
+
+    @property
+    def clears_at_once(self) -> bool:
+        """False if the finished stack stays on show, and can be saved, until a frame comes."""
+        return self.reason not in ("sweep", "stop") or self.carry is not None
 
 
 Item = Ticket | Boundary

@@ -10,7 +10,6 @@ from ...stages.frames import Array
 from ..config import Config
 from ..core.report import LiveReport
 from ..core.result import Result
-from ..core.stream import Boundary
 from .supervision.supervisor import Supervisor, supervised
 
 
@@ -55,7 +54,7 @@ class Pipeline:
 
     def reset(self) -> None:
         """Start a new stack. The old one is saved first if there is an output folder."""
-        self._run.send(Boundary(reason="reset"))
+        self._run.end_stack("reset")
 
     def preview(self) -> Array | None:
         """A copy of the picture so far, or None before the first frame."""

@@ -49,7 +49,9 @@ class Worker:
         peers = (*PROCESSES[name].sends_to, SUPERVISOR)
         sockets = Sockets(name, setup.endpoints, peers)
         counters = Counters.map(setup.counters)
-        self._context = NodeContext(name, setup.source, setup.config, counters, sockets, peers[0])
+        self._context = NodeContext(
+            name, setup.source, setup.config, counters, sockets, setup.folders[-1], peers[0]
+        )
         self._folders = setup.folders
         self._orphaned = threading.Event()
         self._occupied_since: float | None = None

@@ -1,4 +1,4 @@
-"""A stack's slices in its own geometry, one at a time, for the papers' methods."""
+"""A stack's slices on its canvas, one at a time, for the papers' methods."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from ...stages.frames import Array
 from ...stages.fuse.interpolate import Interpolator
-from ...stages.geometry.resample import coverage_mask, registered, rim
 from ...stages.imaging.filters import to_grey
 from ...stages.imaging.prefetch import prefetch
 from ...stages.stack import Record, Stack
@@ -23,14 +22,15 @@ class AlignedFrame(NamedTuple):
 
 
 def aligned_frames(stack: Stack, config: Config) -> Iterator[AlignedFrame]:
-    def frame(item: tuple[Record, Callable[[], Array]]) -> AlignedFrame:
-        record, pixels = item[0], registered(item[1](), item[0].pose)
+    def align(item: tuple[Record, Callable[[], Array]]) -> AlignedFrame:
+        record, read = item
+        placement = stack.placement(record)
+        pixels = placement.aligned(read())
         grey = to_grey(pixels, channel=config.measure.one_channel).astype(np.float32)
-        inside = coverage_mask(record.pose, grey.shape, rim(record.pose, grey.shape))
-        return AlignedFrame(record.position, pixels, grey, inside)
+        return AlignedFrame(record.position, pixels, grey, placement.mask(placement.rim))
 
     items = ((item.record, item.fetch()) for item in stack.slices)
-    return prefetch(frame, items, 4 * stack.composite.nbytes)
+    return prefetch(align, items, 4 * stack.composite.nbytes)
 
 
 def value_range(stack: Stack) -> tuple[float, float]:
@@ -43,7 +43,7 @@ def value_range(stack: Stack) -> tuple[float, float]:
 
 def render_depth(stack: Stack, depth: Array, config: Config) -> Array:
     """The picture that a depth map selects."""
-    interpolator, image = Interpolator(stack.slices), stack.composite.copy()
+    interpolator, image = Interpolator(stack.slices, stack.geometry), stack.composite.copy()
     place = interpolator.place(depth)
     interpolator.render(place if config.refine.interpolate else np.rint(place), image, image.copy())
     return image

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...stages.decide.sharpest import Sharpest
 from ...stages.imaging.filters import gaussian
-from ...stages.measure.measures import MEASURES
+from ...stages.measure.table import MEASURES
 from ...stages.refine.anisotropic import Evidence, smooth_depth
 from ...stages.stack import Fusion, Stack, typical_step
 from ..config import Config
@@ -33,7 +33,7 @@ def measure(stack: Stack, config: Config) -> list[Evidence]:
     """For each measure its initial depth map in steps, and the confidence of equation 8."""
     step, sigma = typical_step(stack.positions), config.measure.sigma
     names = (config.measure.kind or "hessian", *config.measure.others)
-    measures = [(MEASURES[name], Sharpest(stack.form.size)) for name in names]
+    measures = [(MEASURES[name], Sharpest(stack.geometry.size)) for name in names]
     for frame in aligned_frames(stack, config):
         for kind, sharpest in measures:
             response = kind.respond(gaussian(frame.grey, kind.sigma if sigma is None else sigma))

@@ -6,18 +6,17 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...stages.buffers import cell_side
-from ...stages.decide.weights import FrameDetail, FrameWeights, detail_of
+from ...stages.decide.weights import FrameWeights, detail_of
 from ...stages.depth.height import HeightReader
 from ...stages.frames import Array
 from ...stages.fuse.blend import Blend, Share
+from ...stages.geometry.placement import Placement
 from ...stages.geometry.pose import IDENTITY
-from ...stages.geometry.resample import coverage_mask, rim
 from ...stages.imaging.filters import block_means, enlarge, to_grey
 from ...stages.imaging.prefetch import prefetch
 from ...stages.measure.bands import band_scale, measure_bands
 from ...stages.refine.anisotropic import Evidence, smooth_depth
-from ...stages.stack import Fusion, Record, Slice, Stack, focus_spans, typical_step
+from ...stages.stack import FrameDetail, Fusion, Record, Slice, Stack, focus_spans, typical_step
 from ..config import Config
 
 _COMPOSITE = Record(-1, np.nan, IDENTITY)
@@ -40,7 +39,7 @@ def fuse(stack: Stack, config: Config) -> Fusion:
     depth = smooth_depth(evidence, guide, config.refine) * np.float32(step)
     support = [_support(item, depth / step) for item in evidence]
     planes = depth, np.minimum(np.sum(support, axis=0), 1)
-    return Fusion(image, *(enlarge(plane, frames.side, stack.form.size) for plane in planes))
+    return Fusion(image, *(enlarge(plane, frames.side, stack.geometry.size) for plane in planes))
 
 
 def _support(reading: Evidence, depth: Array) -> Array:
@@ -77,7 +76,9 @@ def _blend(stack: Stack, frames: "_Frames", choice: FrameWeights) -> Array:
 
     def prepare(visit: _Visit) -> Share:
         assert visit.pixels is not None
-        return blend.prepare(visit.pixels, visit.record.pose, *choice.weights(visit.detail))
+        return blend.prepare(
+            visit.pixels, frames.placement(visit.record), *choice.weights(visit.detail)
+        )
 
     for share in prefetch(prepare, frames.visit(last=True), frames.cost):
         blend.add(share)
@@ -104,6 +105,11 @@ class _Frames:
             gone = np.array([record.number not in present for record in stack.records])
             self.orphans = gone[stack.index[:: self.side, :: self.side]]
             self._slices.append(Slice(_COMPOSITE, stack.composite.view))
+
+    def placement(self, record: Record) -> Placement:
+        if record is _COMPOSITE:
+            return Placement(IDENTITY, self._stack.geometry.size, self._stack.geometry.size)
+        return self._stack.placement(record)
 
     def samples(self) -> list[FrameDetail]:
         slices = self._stack.slices
@@ -132,11 +138,11 @@ class _Frames:
     def _measure(self, record: Record, pixels: Array | None) -> FrameDetail:
         assert pixels is not None
         grey = to_grey(pixels, channel=self._channel)
-        bands = measure_bands(grey, record.pose, self._scale, self.unit)
+        placement = self.placement(record)
+        bands = measure_bands(grey, placement, self._scale, self.unit)
         inside = self.orphans if record is _COMPOSITE else None
-        if record.pose.moved:
-            pose, size = record.pose.shrunk(self.side), bands.energy.shape
-            inside = coverage_mask(pose, size, -(-rim(record.pose, grey.shape) // self.side))
+        if placement.moved:
+            inside = placement.shrunk(self.side).mask(-(-placement.rim // self.side))
         return detail_of(*bands, inside)
 
 
@@ -145,7 +151,7 @@ def _with_live_evidence(
 ) -> list[Evidence]:
     """Where slices are missing, fall back on the live decision, which saw every frame."""
     depth, confidence = (
-        block_means(enlarge(cells, cell_side(stack.form), stack.form.size), side)
+        block_means(enlarge(cells, stack.geometry.cell_side, stack.geometry.size), side)
         for cells in (stack.depth / np.float32(step), stack.confidence)
     )
     kept = np.sort([item.record.position / step for item in stack.slices])

@@ -25,7 +25,7 @@ def fuse(stack: Stack, config: Config) -> Fusion:
         blurred = adaptively_blurred(frame.grey, settings.iterations)
         return np.asarray(np.abs(frame.grey - blurred) / np.float32(span) * frame.inside)
 
-    most = np.zeros(stack.form.size, np.float32)
+    most = np.zeros(stack.geometry.size, np.float32)
     for frame in aligned_frames(stack, config) if settings.compare else ():
         np.maximum(most, cv2.blur(change(frame), (_POOL, _POOL)), out=most)
 
@@ -51,8 +51,8 @@ def fuse(stack: Stack, config: Config) -> Fusion:
 
 class _Mean:
     def __init__(self, stack: Stack) -> None:
-        self._pixels = np.zeros(stack.form.shape, np.float32)
-        self._positions, self.count = np.zeros((2, *stack.form.size), np.float32)
+        self._pixels = np.zeros(stack.composite.shape, np.float32)
+        self._positions, self.count = np.zeros((2, *stack.geometry.size), np.float32)
 
     def add(self, frame: AlignedFrame, where: Array) -> None:
         self._pixels[where] += frame.pixels[where]

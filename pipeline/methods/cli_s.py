@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from ...stages.buffers import cell_side
 from ...stages.imaging.filters import enlarge
 from ...stages.stack import Fusion, Stack, typical_step
 from ..config import Config
 
 
 def fuse(stack: Stack, config: Config) -> Fusion:
-    side, size = cell_side(stack.form), stack.form.size
+    side, size = stack.geometry.cell_side, stack.geometry.size
     winner, half = stack.positions[stack.index], typical_step(stack.positions) / 2
     between = enlarge(stack.depth, side, size)
     # The peak between frames stands only where it agrees with the frame that the picture shows.

@@ -25,7 +25,7 @@ def sparse_depth(stack: Stack, config: Config) -> tuple[Array, Array, Array]:
     from ...stages.refine.labeled_laplacian import source_points
 
     step, (black, span) = typical_step(stack.positions), value_range(stack)
-    sharpest = Sharpest(stack.form.size)
+    sharpest = Sharpest(stack.geometry.size)
     for frame in aligned_frames(stack, config):
         response = gradient(gaussian(frame.grey / span, config.measure.sigma or 0))
         sharpest.add(response, frame.inside, frame.position / step)

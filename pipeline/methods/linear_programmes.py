@@ -7,7 +7,7 @@ import numpy as np
 from ...stages.decide.sharpest import Sharpest
 from ...stages.frames import Array
 from ...stages.imaging.filters import gaussian
-from ...stages.measure.measures import MEASURES
+from ...stages.measure.table import MEASURES
 from ...stages.stack import Fusion, Stack
 from ..config import Config
 from .aligned import aligned_frames
@@ -27,8 +27,8 @@ def by_windows(stack: Stack, config: Config) -> Fusion:
 
 def _fuse(stack: Stack, config: Config, stays: Callable[[Array], Array]) -> Fusion:
     measure = MEASURES[config.measure.kind or "laplacian8"]
-    sharpest, image = Sharpest(stack.form.size), stack.composite.copy()
-    depth, kept = np.zeros((2, *stack.form.size), np.float32)
+    sharpest, image = Sharpest(stack.geometry.size), stack.composite.copy()
+    depth, kept = np.zeros((2, *stack.geometry.size), np.float32)
     for number, frame in enumerate(aligned_frames(stack, config)):
         response = measure.respond(gaussian(frame.grey, config.measure.sigma or 0))
         sharpest.add(response, frame.inside, frame.position)

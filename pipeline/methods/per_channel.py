@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from ...stages.buffers import Canvas, Slot
-from ...stages.decide.decider import Decider
+from ...stages.decide.cli_s import CliS
+from ...stages.depth.cells import CellDepth
 from ...stages.frames import Array
 from ...stages.fuse.fuser import Fuser
 from ...stages.fuse.settings import FuseSettings
@@ -28,10 +29,13 @@ def fuse_each(method: Callable[[Stack, Config], Fusion], stack: Stack, config: C
 
 def _one_channel(stack: Stack, channel: int, config: Config) -> Stack:
     """Measure, decide and fuse run again on the channel, with the poses and positions as found."""
-    form = replace(stack.form, channels=1)
-    slot, measurer = Slot.create(form), Measurer(config.live_measure, form)
-    decider = Decider(config.decide, form)
-    fuser = Fuser(FuseSettings(memory=1), form, Canvas.create(form))
+    form, geometry = replace(stack.form, channels=1), stack.geometry
+    slot = Slot.create(form, geometry)
+    measurer = Measurer(config.live_measure, form, geometry.cell_side)
+    decision = CliS(geometry.size, form.response_dtype, config.decide.window)
+    depth = CellDepth(geometry)
+    canvas = Canvas.create(form, geometry)
+    fuser = Fuser(FuseSettings(memory=1), form, canvas, recent=len(stack.slices))
     slices = []
     for item in stack.slices:
         pose = item.record.pose
@@ -40,8 +44,8 @@ def _one_channel(stack: Stack, channel: int, config: Config) -> Stack:
         slices.append(replace(item, record=record, read=partial(_read, item, channel)))
         slot.pixels[:] = slices[-1].read()
         measurer.measure(slot)
-        decider.locate(slot, pose, item.record.number, item.record.position)
-        decider.decide(slot, pose, item.record.position)
+        decision.decide(slot.response, stack.placement(record), slot.wins)
+        depth.add(slot, stack.placement(record), record.position)
         fuser.add(slot, record, pose)
     return replace(fuser.freeze(), slices=slices)
 

@@ -14,7 +14,7 @@ from .aligned import AlignedFrame, aligned_frames
 
 def pixel(stack: Stack, config: Config) -> Fusion:
     """Section 2.4.1: each pixel from the frame with the highest measure."""
-    sharpest, image = Sharpest(stack.form.size), stack.composite.copy()
+    sharpest, image = Sharpest(stack.geometry.size), stack.composite.copy()
     for frame in aligned_frames(stack, config):
         wins = sharpest.add(_focus(frame, config), frame.inside, frame.position)
         np.copyto(image, frame.pixels, where=wins[..., None])
@@ -23,7 +23,7 @@ def pixel(stack: Stack, config: Config) -> Fusion:
 
 def pyramid(stack: Stack, config: Config) -> Fusion:
     """Equations 6 to 8. The weights are normalised first, which takes a pass of its own."""
-    sharpest, total = Sharpest(stack.form.size), np.zeros(stack.form.size)
+    sharpest, total = Sharpest(stack.geometry.size), np.zeros(stack.geometry.size)
 
     def weight(frame: AlignedFrame, focus: Array) -> Array:
         return np.asarray((focus.astype(float) ** config.pyramid.exponent + 1e-200) * frame.inside)

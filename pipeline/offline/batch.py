@@ -5,7 +5,6 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +16,10 @@ from ...stages.capture.formats.finding import find_files, open_files
 from ...stages.capture.formats.listing import is_ours, looks_like_picture, natural_order
 from ...stages.errors import InputError, RunError
 from ..config import Config
+from ..core.report import Counts
 from ..outputs.atomic import write_text
 from ..outputs.saved_stack import write_files
-from .series import Sweep
+from .series import fuse_series
 
 _VIDEOS = {".mp4", ".mov", ".mkv", ".avi", ".webm", ".h264", ".mjpg", ".mjpeg", ".m4v"}
 
@@ -84,27 +84,32 @@ def _is_tiff_stack(path: Path) -> bool | None:
     return None
 
 
-def run_task(task: Task, settings: str) -> str:
-    """Runs on a worker. Returns what went wrong, if anything."""
+class Outcome(NamedTuple):
+    """What came of one task."""
+
+    counts: list[Counts]
+    """For each series that was saved."""
+    problem: str = ""
+
+
+def run_task(task: Task, settings: str) -> Outcome:
+    """Runs on a worker. `settings` is the config as JSON."""
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     cv2.setNumThreads(1)
-    config = Config.model_validate_json(settings)
+    config, counts = Config.model_validate_json(settings), []
     try:
-        source, first = open_files(find_files([task.source]), config.capture), 0
-        for series, frames in groupby(source.frames(), lambda frame: frame.series):
-            sweep = Sweep(source, config, first=first)
-            for frame in frames:
-                sweep.add(frame)
-                first += 1
-            folder = task.target / f"t{series:03d}" if source.series > 1 else task.target
-            write_files(sweep.result(), source.optical, folder, extras=config.output.extras)
+        source = open_files(find_files([task.source]), config.capture)
+        for fused in fuse_series(source, config):
+            folder = task.target / f"t{fused.number:03d}" if source.series > 1 else task.target
+            write_files(fused.result, source.optical, folder, extras=config.output.extras)
+            counts.append(fused.result.description.counts)
         if source.series > 1:
             write_text(
-                task.target / "stack.json", json.dumps({"version": 1, "series": source.series})
+                task.target / "stack.json", json.dumps({"version": 1, "series": len(counts)})
             )
     except (InputError, RunError) as error:
-        return str(error)
-    return ""
+        return Outcome(counts, str(error))
+    return Outcome(counts)
 
 
 @contextmanager

@@ -9,30 +9,30 @@ from typing import Any
 from aiohttp import web
 
 from ...stages.errors import InputError, RunError
-from ..core.stream import Boundary
+from ..core.result import Description
 from ..live.ipc.messages import Command
 from ..live.supervision.supervisor import Supervisor
-from ..methods.table import require_feasible
+from ..methods.running import require_feasible
 from ..outputs.atomic import require_writable_folder
 from .forms import Changes, Knob, Nothing, Switch, read
 
-LIVE_SETTINGS = {
-    "mode": True,
-    "sweep_frames": True,
-    "registration.model": True,
-    "registration.gain": True,
-    "measure.kind": True,
-    "decide.window": True,
-    "method": False,
-    "refine.live": False,
-    "refine.method": False,
-    "refine.alpha": False,
-    "capture.pixel_size": False,
-    "capture.z_step": False,
-    "output.crop": False,
-    "output.extras": False,
-}
-"""What a request may set, and whether that starts a new stack."""
+LIVE_SETTINGS = (
+    "mode",
+    "sweep_frames",
+    "registration.model",
+    "registration.gain",
+    "measure.kind",
+    "decide.window",
+    "method",
+    "refine.live",
+    "refine.method",
+    "refine.alpha",
+    "capture.pixel_size",
+    "capture.z_step",
+    "output.crop",
+    "output.extras",
+)
+"""What a request may set."""
 
 
 class Controls:
@@ -41,12 +41,12 @@ class Controls:
 
     async def reset(self, request: web.Request) -> web.Response:
         await read(request, Nothing)
-        self._run.send(Boundary(reason="reset"))
+        self._run.end_stack("reset")
         return web.json_response({})
 
     async def boundary(self, request: web.Request) -> web.Response:
         await read(request, Nothing)
-        self._run.send(Boundary(reason="sweep"))
+        self._run.end_stack("sweep")
         return web.json_response({})
 
     async def pause(self, request: web.Request) -> web.Response:
@@ -61,7 +61,7 @@ class Controls:
     async def stop(self, request: web.Request) -> web.Response:
         await read(request, Nothing)
         self._run.pause(True)
-        self._run.send(Boundary(reason="stop"))
+        self._run.end_stack("stop")
         return web.json_response({})
 
     async def quit(self, request: web.Request) -> web.Response:
@@ -72,7 +72,8 @@ class Controls:
     async def save(self, request: web.Request) -> web.Response:
         await read(request, Nothing)
         path = await asyncio.shield(asyncio.wrap_future(self._run.save()))
-        return web.json_response({"path": str(path.resolve())})
+        description = Description.model_validate_json((path / "stack.json").read_bytes())
+        return web.json_response({"path": str(path.resolve()), "warnings": description.warnings})
 
     async def record(self, request: web.Request) -> web.Response:
         run, on = self._run, (await read(request, Switch)).on
@@ -84,7 +85,7 @@ class Controls:
             stamp = time.strftime("recording-%Y%m%d-%H%M%S")
             names = (run.folder / f"{stamp}{f'-{n}' * (n > 1)}.mp4" for n in count(1))
             path = next(name for name in names if not name.exists())
-        run.configure(run.config.updated({"output.record": path if on else None}), anew=False)
+        run.configure(run.config.updated({"output.record": path if on else None}))
         return web.json_response({"path": path and str(path.resolve())})
 
     async def sweep(self, request: web.Request) -> web.Response:
@@ -98,16 +99,13 @@ class Controls:
     async def settings(self, request: web.Request) -> web.Response:
         run = self._run
         if request.method == "POST":
-            changes, before = (await read(request, Changes)).root, self._settings()
-            if others := changes.keys() - LIVE_SETTINGS.keys():
+            changes = (await read(request, Changes)).root
+            if others := changes.keys() - set(LIVE_SETTINGS):
                 raise InputError(f"{min(others)} cannot be changed while running.")
             config = run.config.updated(changes)
-            if run.memory:
-                require_feasible(config.method, run.memory.form, 1)
-            anew = any(
-                LIVE_SETTINGS[key] and value != before[key] for key, value in changes.items()
-            )
-            run.configure(config, anew=anew)
+            if run.memory and config.method != run.config.method:
+                require_feasible(config.method, run.memory.form, run.counters.stack_fused)
+            run.configure(config)
         return web.json_response(self._settings())
 
     def _settings(self) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ...stages.buffers import cell_side
 from ...stages.capture.source import Optical
 from ...stages.frames import Array
 from ...stages.imaging.display import coloured_depth, depth_range, display_range
@@ -34,8 +33,8 @@ class Instruments:
         counters, form, canvas = self._counters, self._memory.form, self._memory.canvas
         gaps = [gap[:] for gap in counters.gaps[: counters.gap_count]]
         return {
-            "width": form.width,
-            "height": form.height,
+            "width": canvas.geometry.size[1],
+            "height": canvas.geometry.size[0],
             "dtype": form.dtype,
             "pixel_size": self._calibration.pixel_size_um,
             "unit": "µm" if self._calibration.depth_unit == "um" else "frames",
@@ -62,7 +61,7 @@ class Instruments:
         return cv2.imencode(".png", overlay)[1].tobytes()
 
     def profile(self, line: Line) -> dict[str, Any]:
-        side, canvas = cell_side(self._memory.form), self._memory.canvas
+        side, canvas = self._memory.geometry.cell_side, self._memory.canvas
         length = float(np.hypot(line.x1 - line.x0, line.y1 - line.y0))
         points = np.linspace((line.x0, line.y0), (line.x1, line.y1), min(400, int(length) + 1))
         cells = (points[None] / side - 0.5).astype(np.float32)

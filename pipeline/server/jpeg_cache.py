@@ -5,15 +5,15 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from ..live.background import give_way
+from ..live.background import VIEWERS, Throttle, lower_priority
 from ..live.supervision.supervisor import Supervisor
 from .forms import Look
 from .rendering import jpeg, render
 
 _PERIOD = 1 / 25
-_SHARE, _BUSY_SHARE = 0.4, 0.05
-"""The most of one core that encoding takes, and that while frames are queueing."""
+"""Seconds for which a JPEG counts as fresh. Less gives smoother viewing, for more encoding."""
 _KEPT = 16
+"""Different views whose last JPEG is remembered."""
 
 
 class Picture(NamedTuple):
@@ -26,8 +26,8 @@ class JpegCache:
     def __init__(self, run: Supervisor) -> None:
         self._run = run
         self._latest: dict[Look, Picture] = {}
-        self._encoding, self._rested_at = asyncio.Lock(), 0.0
-        self._thread = ThreadPoolExecutor(1, initializer=give_way)
+        self._encoding, self._throttle = asyncio.Lock(), Throttle(VIEWERS, run.counters)
+        self._thread = ThreadPoolExecutor(1, initializer=lower_priority)
         self.encoded = 0
 
     async def picture(self, look: Look, after: int = -1) -> Picture:
@@ -38,12 +38,12 @@ class JpegCache:
                 counters.watched_until = time.monotonic() + 1
             if self._is_stale(look):
                 async with self._encoding:
-                    await asyncio.sleep(self._rested_at - time.monotonic())
+                    await asyncio.sleep(self._throttle.wait())
                     if self._is_stale(look):
                         await self._encode(look)
             if (found := self._latest.get(look)) and found.revision != after:
                 return found
-            await asyncio.sleep(max(_PERIOD / 2, self._rested_at - time.monotonic()))
+            await asyncio.sleep(max(_PERIOD / 2, self._throttle.wait()))
 
     def _is_stale(self, look: Look) -> bool:
         found = self._latest.get(look)
@@ -68,7 +68,5 @@ class JpegCache:
         self._latest = dict(
             [*self._latest.items(), (look, Picture(revision, began, data))][-_KEPT:]
         )
-        self._rested_at = began + cost / (
-            _BUSY_SHARE if run.counters.queueing_until > began else _SHARE
-        )
+        self._throttle.charge(began, cost)
         self.encoded += 1

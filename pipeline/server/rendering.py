@@ -3,7 +3,6 @@
 import cv2
 import numpy as np
 
-from ...stages.buffers import cell_side
 from ...stages.frames import Array
 from ...stages.imaging.display import coloured_depth, depth_range, display_range, visible
 from ...stages.imaging.filters import (
@@ -23,14 +22,17 @@ _PEAKING = (255, 64, 96)
 
 def render(memory: SharedArrays, look: Look) -> Array:
     """8-bit RGB."""
-    form, canvas = memory.form, memory.canvas
-    x, y = min(look.x, form.width - 1), min(look.y, form.height - 1)
-    size = min(look.height, form.height - y), min(look.width, form.width - x)
+    canvas = memory.canvas
+    pictures = {"camera": memory.camera, "peaking": memory.camera, "unrefined": canvas.composite}
+    whole = pictures.get(look.view, canvas.preview)
+    height, width = whole.shape[:2]
+    x, y = min(look.x, width - 1), min(look.y, height - 1)
+    size = min(look.height, height - y), min(look.width, width - x)
     factor = shrink_factor(size, _USUAL_PIXELS)
     if look.shrink:
         factor = max(1 << (look.shrink.bit_length() - 1), shrink_factor(size, _MOST_PIXELS))
     if look.view == "height":
-        side = cell_side(form)
+        side = canvas.geometry.cell_side
         cells = np.array(
             [[factor, 0, x + (factor - side) / 2], [0, factor, y + (factor - side) / 2]]
         )
@@ -38,7 +40,6 @@ def render(memory: SharedArrays, look: Look) -> Array:
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         depth = cv2.warpAffine(canvas.depth, cells / side, shape, None, flags, cv2.BORDER_REPLICATE)
         return coloured_depth(depth, depth_range(canvas.depth))
-    whole = {"fused": canvas.preview, "unrefined": canvas.composite}.get(look.view, memory.camera)
     part = whole[y : y + size[0], x : x + size[1]]
     limits = display_range(canvas.preview)
     if look.black is not None and look.white is not None and look.black < look.white:

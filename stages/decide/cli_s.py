@@ -14,8 +14,7 @@ import math
 import numpy as np
 
 from ..frames import Array
-from ..geometry.pose import Pose
-from ..geometry.resample import coverage, nearest, rim
+from ..geometry.placement import Placement
 from ..imaging.jit import kernel
 
 
@@ -25,7 +24,7 @@ class CliS:
     def __init__(
         self, size: tuple[int, ...], dtype: np.dtype, window: int, block_side: int = 1
     ) -> None:
-        """Each value of a response of `size` stands for `block_side` pixels across."""
+        """The canvas has `size` blocks, each of `block_side` pixels across."""
         total = np.int32 if dtype == np.uint16 else np.float64
         self._block_side, self._reach = block_side, window // block_side // 2
         self._kept = np.zeros(size, dtype)
@@ -34,14 +33,14 @@ class CliS:
         self._integral = np.zeros(size[1] + 2 * self._reach + 1, total)
         self._empty = True
 
-    def decide(self, response: Array, pose: Pose, wins: Array) -> None:
+    def decide(self, response: Array, placement: Placement, wins: Array) -> None:
         """Set `wins` to 1 where this frame is the sharpest so far, and to 0 elsewhere."""
-        pose, size = pose.shrunk(self._block_side), self._kept.shape
-        margin = rim(pose, size) / self._block_side
-        inside = coverage(pose, size, margin)
-        if not pose.is_identity:
-            nearest(response, pose, inside, self._aligned)
-            _abstain(self._kept, coverage(pose, size, math.ceil(margin)), self._aligned)
+        blocks = placement.shrunk(self._block_side)
+        margin = blocks.rim / self._block_side
+        inside = blocks.coverage(margin)
+        if not blocks.is_plain:
+            blocks.nearest(response, inside, self._aligned)
+            _abstain(self._kept, blocks.coverage(math.ceil(margin)), self._aligned)
             response = self._aligned
         scratch = self._columns, self._integral
         _compare(response, inside, self._reach, self._empty, *scratch, self._kept, wins)

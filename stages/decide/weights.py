@@ -13,7 +13,6 @@ through three times: `survey` each, `rank` each, then take each one's `weights`.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -21,6 +20,7 @@ import numpy as np
 from ..frames import Array
 from ..imaging.filters import block_means, detail_energy, enlarge, gaussian
 from ..imaging.jit import kernel
+from ..stack import FrameDetail
 
 _NEAR, _FAR, _VEIL = 0.17, 0.03, 0.2
 """What the detail within about 6 and 24 pixels, and the veil, count for in the score."""
@@ -32,18 +32,6 @@ _THIRD_OCTAVE, _DISTANT_CLAIM = 1.5, 0.13
 _NEGLIGIBLE = 0.03
 """Taken off every weight, so that a clear winner's pixel is copied unchanged."""
 _ABSENT = np.float32(-1e9)
-
-
-class FrameDetail(NamedTuple):
-    """What is kept of one frame. `fine` has the size of the bands, the next three half of that."""
-
-    fine: Array
-    """The amplitude of detail; hugely negative where the frame does not reach."""
-    coarse: Array
-    around: Array
-    grey: Array
-    broad: Array
-    """The energy of the second octave, at a quarter of the bands' size, for the height map."""
 
 
 def detail_of(energy: Array, second: Array, grey: Array, inside: Array | None) -> FrameDetail:

@@ -9,10 +9,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ..decide.weights import FrameDetail
 from ..frames import Array
 from ..imaging.filters import block_means, enlarge, gaussian
 from ..imaging.jit import kernel
+from ..stack import FrameDetail
 from .peaks import Peaks
 
 _LEVEL = 0.5

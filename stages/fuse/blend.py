@@ -6,8 +6,7 @@ import cv2
 import numpy as np
 
 from ..frames import Array, rounding_for
-from ..geometry.pose import Pose
-from ..geometry.resample import bicubic, coverage
+from ..geometry.placement import Placement
 from ..imaging.filters import block_means, enlarge
 from ..imaging.jit import kernel
 from .runs import block_runs
@@ -41,7 +40,7 @@ class Blend:
         self._pooled_sums = np.zeros((2, *pooled.shape), np.float32)
         self._pooled_totals = np.zeros((2, *pooled.shape[:2]), np.float32)
 
-    def prepare(self, pixels: Array, pose: Pose, fine: Array, coarse: Array) -> Share:
+    def prepare(self, pixels: Array, placement: Placement, fine: Array, coarse: Array) -> Share:
         """The costly half of adding a slice, which several threads may do at once."""
         side, (height, width) = self._side, self._total.shape
         weight, pooled_fine = enlarge(fine, side, (height, width)), block_means(fine, 2)
@@ -51,11 +50,11 @@ class Blend:
             weighed.view(np.uint8), cv2.MORPH_CLOSE, np.ones((1, 5), np.uint8)
         )
         runs = block_runs(wanted, 2 * side, (height, width))
-        inside = coverage(pose, (height, width))[runs[:, 0]]
+        inside = placement.coverage()[runs[:, 0]]
         runs[:, 1:3] = np.clip(runs[:, 1:3], inside[:, 1:2], inside[:, 2:3])
-        if not pose.is_identity:
+        if not placement.is_plain:
             pixels, frame = self._fallback.copy(), pixels
-            bicubic(frame, pose, runs, pixels)
+            placement.paint(frame, runs, pixels)
         return Share(pixels, runs, weight, block_means(pixels, 2 * side), pooled_fine, coarse)
 
     def add(self, share: Share) -> None:

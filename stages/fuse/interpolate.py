@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..frames import Array, rounding_for
-from ..geometry.resample import bicubic
+from ..geometry.canvas import CanvasGeometry
+from ..geometry.placement import Placement
 from ..imaging.jit import kernel
 from ..stack import Slice
 from .runs import find_runs, grouped
@@ -14,8 +15,8 @@ from .runs import find_runs, grouped
 class Interpolator:
     """Renders depth maps from a set of slices, a band of rows at a time if need be."""
 
-    def __init__(self, slices: Sequence[Slice]) -> None:
-        self._slices = slices
+    def __init__(self, slices: Sequence[Slice], geometry: CanvasGeometry) -> None:
+        self._slices, self._geometry = slices, geometry
         positions = np.array([item.record.position for item in slices])
         self._positions, first = np.unique(positions, return_index=True)
         self._ranks = sorted((int(index), rank) for rank, index in enumerate(first))
@@ -43,8 +44,9 @@ class Interpolator:
             as_upper = runs[ends[max(rank - 1, 0)] : ends[rank]]
             if len(as_lower) or len(as_upper):
                 pixels, pose = self._slices[index].read(), self._slices[index].record.pose
-                bicubic(pixels, pose, as_lower, lower)
-                bicubic(pixels, pose, as_upper, upper)
+                placement = Placement.of(pose, pixels.shape[:2], self._geometry)
+                placement.paint(pixels, as_lower, lower)
+                placement.paint(pixels, as_upper, upper)
         _mix(place, labels, top, rounding_for(lower), upper, lower)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import cv2
 import numpy as np
 
+from ..buffers import Canvas
 from ..frames import Array
 from ..geometry.resample import copy_runs
 from ..imaging.filters import enlarge
@@ -24,11 +25,12 @@ _AROUND = np.ones((3, 3), np.uint8)
 
 
 class Repainter:
-    """Keeps `out` rendered from the latest depth, redoing only what has changed since the last."""
+    """Keeps the preview rendered from the latest depth, redoing only what has changed."""
 
-    def __init__(self, composite: Array, index: Array, side: int, out: Array) -> None:
-        self._composite, self._index, self._side, self._out = composite, index, side, out
-        self._lower, self._upper = np.empty_like(out), np.empty_like(out)
+    def __init__(self, canvas: Canvas, index: Array) -> None:
+        self._composite, self._out = canvas.composite, canvas.preview
+        self._geometry, self._index = canvas.geometry, index
+        self._lower, self._upper = np.empty_like(self._out), np.empty_like(self._out)
         self._painted: Array | None = None
         self._frames = 0
 
@@ -40,7 +42,7 @@ class Repainter:
         `depth` rests on the frames whose `positions` are given. The composite's own pixel stays
         where a later frame has won since, and where it comes from a slice that has been let go.
         """
-        interpolator, side = Interpolator(slices), self._side
+        interpolator, side = Interpolator(slices, self._geometry), self._geometry.cell_side
         place, winners = interpolator.place(depth), interpolator.place(positions)
         sparse = interpolator.gap(place) > _WIDE * typical_step(positions)
         stale = self._stale_cells(depth, confidence, place, interpolator)

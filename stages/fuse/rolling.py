@@ -1,12 +1,13 @@
 """The picture of `rolling` mode: the present sweep where it has arrived, and the last elsewhere."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
-from ..buffers import Canvas, Slot, cell_side
-from ..frames import FrameFormat
-from ..geometry.pose import Pose, inverse
-from ..geometry.resample import coverage_mask, registered
+from ..buffers import Canvas, Slot
+from ..geometry.placement import Placement
+from ..geometry.pose import Pose
 from ..imaging.filters import enlarge
 
 _ARRIVED = 0.85
@@ -14,13 +15,14 @@ _ARRIVED = 0.85
 
 
 class Rolling:
-    """Nothing outlives the sweep after its own, so a ghost lasts one sweep at most."""
+    """Nothing outlives the sweep after its own, so a ghost lasts one sweep at most.
 
-    def __init__(self, form: FrameFormat, shown: Canvas) -> None:
-        self._side, self._out = cell_side(form), shown.preview
-        self.canvas = Canvas(
-            shown.composite, np.zeros_like(shown.preview), shown.depth, shown.confidence
-        )
+    The picture follows the camera's view, so this mode needs a canvas of the frame's own size.
+    """
+
+    def __init__(self, shown: Canvas) -> None:
+        self._side, self._out = shown.geometry.cell_side, shown.preview
+        self.canvas = replace(shown, preview=np.zeros_like(shown.preview))
         """For the present sweep to be built on."""
         self._mixed = np.zeros_like(shown.preview)
         self._needed, self._reached = np.zeros((2, *shown.depth.shape), np.float32)
@@ -30,14 +32,13 @@ class Rolling:
         if carry is None:
             self._needed[:] = 0
             return
-        back = Pose.of(inverse(carry.matrix), 1 / np.array(carry.gain))
-        self._mixed = registered(self.canvas.preview if complete else self._mixed, back).copy()
+        last = Placement.of_last_canvas(carry, self.canvas.geometry)
+        self._mixed = last.aligned(self.canvas.preview if complete else self._mixed).copy()
         needed = self._reached if complete else np.maximum(self._reached, self._needed)
-        cells = back.shrunk(self._side)
-        inside = coverage_mask(cells, needed.shape)
-        self._needed = registered(needed[..., None], cells)[..., 0] * inside
+        cells = last.shrunk(self._side)
+        self._needed = cells.aligned(needed[..., None])[..., 0] * cells.mask()
 
-    def show(self, slot: Slot, pose: Pose) -> None:
+    def show(self, slot: Slot, placement: Placement) -> None:
         """Follow the specimen by whole pixels. Where the stack does not reach, the frame shows."""
         np.copyto(self._reached, slot.sharpest)
         arrived = (self._reached >= _ARRIVED * self._needed).astype(np.uint8)
@@ -46,8 +47,7 @@ class Rolling:
         height, width = self._out.shape[:2]
         mask = (enlarge(arrived, self._side, (height, width)) > 127).view(np.uint8)
         cv2.copyTo(self.canvas.preview, mask, self._mixed)
-        centre = np.array([width / 2, height / 2, 1])
-        shift = np.rint(pose.matrix @ centre - centre)[:2].astype(int)
+        shift = np.rint(placement.centre_offset).astype(int)
         dx, dy = np.clip(shift, (-width, -height), (width, height))
         rows, columns = _overlap(dy, height), _overlap(dx, width)
         self._out[rows, columns] = self._mixed[_overlap(-dy, height), _overlap(-dx, width)]

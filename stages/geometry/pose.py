@@ -1,7 +1,7 @@
-"""Where a frame lies relative to its stack."""
+"""A frame's position and brightness relative to the first frame of its stack, as plain numbers."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import cv2
@@ -50,15 +50,6 @@ class Pose:
         """The same frame's pose in a stack that starts with the frame of pose `base`."""
         matrix = np.eye(3) if self.affine == base.affine else self.matrix @ inverse(base.matrix)
         return Pose.of(matrix, np.divide(self.gain, base.gain))
-
-    def shift(self, size: tuple[int, int]) -> float:
-        """How far the centre has moved, as a share of the field."""
-        (a, b, c, d, e, f), x, y = self.affine, size[1] / 2, size[0] / 2
-        return max(abs(a * x + b * y + c - x) / size[1], abs(d * x + e * y + f - y) / size[0])
-
-    def shrunk(self, factor: int) -> "Pose":
-        """The same pose, for pictures that are `factor` times smaller."""
-        return replace(self, affine=tuple(rescale(self.matrix, factor)[:2].ravel().tolist()))
 
     def only(self, *, motion: bool, gain: bool) -> "Pose":
         """This pose with the parts that are not asked for left out."""

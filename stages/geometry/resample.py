@@ -1,8 +1,11 @@
-"""Reading a frame through its pose, only where it is needed.
+"""The kernels that read a frame through an affine map, only where it is needed.
 
-Poses are close to the identity, so along a row the whole-pixel offset between stack and frame
-stays the same for tens of pixels. Each such stretch is read with contiguous loads, which vectorise.
-The places to read are given as *runs*: int32 rows that start (y, first x, last x + 1).
+`Placement` is their caller. `affine` is (a, b, c, d, e, f): the canvas's pixel (x, y) shows the
+frame's (ax + by + c, dx + ey + f). The places to write are given as *runs*: int32 rows that start
+(y, first x, last x + 1).
+
+The maps are close to a shift, so along a row the whole-pixel offset between canvas and frame stays
+the same for tens of pixels. Each such stretch is read with contiguous loads, which vectorise.
 """
 
 import math
@@ -12,67 +15,40 @@ import numpy as np
 from ..frames import Array, rounding_for
 from ..imaging.jit import inline, kernel
 from ..imaging.parallel import in_parallel
-from .pose import Pose
 
 _LANES = 8
+"""float32 values in a vector register. A stretch is rounded up to whole vectors."""
 _STRETCH = 256
+"""The longest stretch, in pixels. Longer ones need larger buffers, which leave the first cache."""
 _RUN_COST = 256
-"""Even a short run takes as long as reading this many values."""
+"""Even a short run takes as long as reading this many values. It decides when to use threads."""
 
 
-def rim(pose: Pose, size: tuple[int, ...]) -> int:
-    """How many of a frame's outermost pixels to distrust.
-
-    Sensors and codecs often leave a dark line there. On a frame that has moved, it would be drawn
-    across the picture as the sharpest thing in sight.
-    """
-    return min(3, min(size) // 16) if pose.moved else 0
-
-
-def coverage(pose: Pose, size: tuple[int, ...], margin: float = 0) -> Array:
-    """One run for each row: the stack's pixels that lie inside the frame, less its `margin`."""
-    runs = np.empty((size[0], 3), np.int32)
-    _cover(np.array(pose.affine), size[0], size[1], float(margin), runs)
+def coverage(
+    affine: Array, frame_size: tuple[int, ...], canvas_size: tuple[int, ...], margin: float
+) -> Array:
+    """One run for each row: the canvas's pixels that lie inside the frame, less its `margin`."""
+    runs = np.empty((canvas_size[0], 3), np.int32)
+    _cover(affine, frame_size[0], frame_size[1], canvas_size[1], float(margin), runs)
     return runs
 
 
-def coverage_mask(pose: Pose, size: tuple[int, ...], margin: int = 0) -> Array:
-    """True for the stack's pixels that lie inside the frame."""
-    runs, x = coverage(pose, size, margin), np.arange(size[1], dtype=np.int32)
-    return np.asarray((x >= runs[:, 1:2]) & (x < runs[:, 2:3]))
+def bicubic(frame: Array, affine: Array, gain: Array, runs: Array, out: Array) -> None:
+    """Write the frame times its gain into the given runs of `out`, as far as it reaches.
 
-
-def bicubic(frame: Array, pose: Pose, runs: Array, out: Array) -> None:
-    """Write the frame, registered and with its gain applied, into the given runs of `out`.
-
-    Each value is clamped to the four pixels round it, so that highlights do not ring. Pixels of
-    `out` that lie outside the frame keep their values.
+    Each value is clamped to the four pixels round it, so that highlights do not ring.
     """
-    if pose.is_identity:
-        copy_runs(frame, runs, out)
-    elif len(runs):
-        affine, gain = np.array(pose.affine), np.array(pose.gain)
 
-        def resample(start: int, stop: int) -> None:
-            _bicubic(frame, affine, gain, runs[start:stop], *_storing(out), out)
+    def resample(start: int, stop: int) -> None:
+        _bicubic(frame, affine, gain, runs[start:stop], *_storing(out), out)
 
+    if len(runs):
         in_parallel(resample, len(runs), _RUN_COST * len(runs))
 
 
-def registered(frame: Array, pose: Pose) -> Array:
-    """The whole frame in the stack's geometry, with its edge repeated where it does not reach."""
-    if pose.is_identity:
-        return frame
-    out = np.zeros_like(frame)
-    inside = coverage(pose, frame.shape[:2])
-    bicubic(frame, pose, inside, out)
-    _extend(inside, out)
-    return out
-
-
-def nearest(plane: Array, pose: Pose, inside: Array, out: Array) -> None:
-    """Write a (height, width) plane, registered to the nearest pixel and times the mean gain."""
-    _nearest(plane, np.array(pose.affine), inside, pose.mean_gain, *_storing(out), out)
+def nearest(plane: Array, affine: Array, runs: Array, gain: float, out: Array) -> None:
+    """Write a (height, width) plane's nearest values, times `gain`, into one run for each row."""
+    _nearest(plane, affine, runs, gain, *_storing(out), out)
 
 
 def copy_runs(source: Array, runs: Array, out: Array) -> None:
@@ -86,9 +62,11 @@ def _storing(out: Array) -> tuple[float, float]:
 
 
 @inline
-def _inside(affine: Array, y: int, height: int, width: int, margin: float) -> tuple[int, int]:
-    """The first x of a row of the stack that lies inside the frame, and the last + 1."""
-    first, last = 0.0, width - 1.0
+def _inside(
+    affine: Array, y: int, height: int, width: int, columns: int, margin: float
+) -> tuple[int, int]:
+    """In a canvas row of `columns`: the first x inside a frame of this size, and the last + 1."""
+    first, last = 0.0, columns - 1.0
     for axis in range(2):
         slope = affine[3 * axis]
         origin = affine[3 * axis + 1] * y + affine[3 * axis + 2]
@@ -99,15 +77,17 @@ def _inside(affine: Array, y: int, height: int, width: int, margin: float) -> tu
             last = min(last, max(low / slope, high / slope))
         elif low > 0 or high < 0:
             last = -1.0
-    start = math.ceil(min(first, width))
+    start = math.ceil(min(first, columns))
     return start, max(start, math.floor(max(last, -1.0)) + 1)
 
 
 @kernel
-def _cover(affine: Array, height: int, width: int, margin: float, runs: Array) -> None:
-    for y in range(height):
+def _cover(
+    affine: Array, height: int, width: int, columns: int, margin: float, runs: Array
+) -> None:
+    for y in range(len(runs)):
         runs[y, 0] = y
-        runs[y, 1], runs[y, 2] = _inside(affine, y, height, width, margin)
+        runs[y, 1], runs[y, 2] = _inside(affine, y, height, width, columns, margin)
 
 
 @inline
@@ -177,7 +157,7 @@ def _bicubic(
     for run in range(len(runs)):
         if runs[run, 0] != y:
             y = runs[run, 0]
-            first, last = _inside(affine, y, height, width, 0)
+            first, last = _inside(affine, y, height, width, out.shape[1], 0)
         x, end = max(runs[run, 1], first), min(runs[run, 2], last)
         while x < end:
             sx = affine[0] * x + affine[1] * y + affine[2]
@@ -201,7 +181,7 @@ def _bicubic(
                 for c in range(channels):
                     value = _interpolate(source, rows, _taps(ix, width, channels, c), fx, fy)
                     buffer[c] = min(value * gain[c] + f(rounding), f(top))
-            start = u(y * stride + x * channels)
+            start = u((y * out.shape[1] + x) * channels)
             for i in range(u(count * channels)):
                 target[start + u(i)] = buffer[i]
             x += count
@@ -238,7 +218,7 @@ def _copy(source: Array, runs: Array, channels: int, out: Array) -> None:
 
 
 @kernel
-def _extend(inside: Array, picture: Array) -> None:
+def repeat_edge(inside: Array, picture: Array) -> None:
     """Fill what lies outside the runs with the nearest pixel of the row, or the nearest row."""
     height, width, channels = picture.shape
     first, last = height, -1

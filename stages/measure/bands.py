@@ -6,8 +6,7 @@ import cv2
 import numpy as np
 
 from ..frames import Array
-from ..geometry.pose import Pose, rescale
-from ..geometry.resample import rim
+from ..geometry.placement import Placement
 from ..imaging.filters import block_means, detail_energy, shrink_factor
 
 _SECOND_OCTAVE = 0.5
@@ -17,7 +16,7 @@ _FAINT = 1.6
 
 
 class Bands(NamedTuple):
-    """Planes in the stack's geometry."""
+    """Planes on the canvas."""
 
     energy: Array
     """Each of its pixels covers 2×`scale` of the frame's."""
@@ -43,30 +42,24 @@ def band_scale(sharpest: Array, other: Array) -> int:
     return 2 * scale if fine < _FAINT and coarse > 1.1 * fine else scale
 
 
-def measure_bands(grey: Array, pose: Pose, scale: int, unit: float) -> Bands:
+def measure_bands(grey: Array, placement: Placement, scale: int, unit: float) -> Bands:
     """Measured on the untouched frame, since resampling would make some frames look softer.
 
     `unit` is the range of the stack's values, by which all results are divided.
     """
     plane = grey if scale == 1 else block_means(grey, scale)
-    half, gain = block_means(plane, 2), pose.mean_gain / unit
+    half, gain = block_means(plane, 2), placement.mean_gain / unit
     fine, second = detail_energy(plane, 2, gain), detail_energy(half, 1, gain)
-    if edge := rim(pose, half.shape):
+    halved = placement.shrunk(2 * scale)
+    if edge := halved.rim:
         for energy in (fine, second):
             energy[:edge], energy[-edge:] = energy[edge], energy[-edge - 1]
             energy[:, :edge], energy[:, -edge:] = energy[:, edge, None], energy[:, -edge - 1, None]
     return Bands(
-        _placed(cv2.scaleAdd(second, _SECOND_OCTAVE, fine, dst=fine), pose, 2 * scale),
-        _placed(block_means(second, 4), pose, 8 * scale),
-        block_means(_placed(half, pose, 2 * scale), 2) * np.float32(gain),
+        halved.warp(cv2.scaleAdd(second, _SECOND_OCTAVE, fine, dst=fine)),
+        placement.shrunk(8 * scale).warp(block_means(second, 4)),
+        block_means(halved.warp(half), 2) * np.float32(gain),
     )
-
-
-def _placed(plane: Array, pose: Pose, side: int) -> Array:
-    if not pose.moved:
-        return plane
-    matrix, flags = rescale(pose.matrix, side)[:2], cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(plane, matrix, plane.shape[::-1], None, flags, cv2.BORDER_REPLICATE)
 
 
 def _amplitude(plane: Array, side: int, gain: float, percentile: float) -> float:

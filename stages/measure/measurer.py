@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from ..buffers import Slot, cell_side
+from ..buffers import Slot
 from ..errors import InputError
 from ..frames import Array, FrameFormat
 from ..imaging.filters import block_means, gaussian, noise_level, to_grey
 from .laplacian import FRACTION, WIDEST_SIGMA, laplacian
-from .measures import MEASURES
 from .settings import MeasureSettings
+from .table import MEASURES
 
 
 class Measurer:
     """Measures the frames of one stack, all with the smoothing that suits the first."""
 
-    def __init__(self, settings: MeasureSettings, form: FrameFormat, block_side: int = 1) -> None:
+    def __init__(
+        self, settings: MeasureSettings, form: FrameFormat, cell_side: int, block_side: int = 1
+    ) -> None:
         self._sigma, self._channel = settings.sigma, settings.one_channel
         if (self._channel or 0) >= form.channels:
             raise InputError(
@@ -22,13 +24,13 @@ class Measurer:
                 f"0 to {form.channels - 1}."
             )
         self._kind = settings.kind or "laplacian8"
-        self._side, self._block_side = cell_side(form), block_side
+        self._side, self._block_side = cell_side, block_side
         self._grey = np.empty(form.size, form.working_dtype)
 
     def measure(self, slot: Slot) -> None:
-        """Fill in the slot's response and grey."""
+        """Fill in the slot's response, and its means and the brightness for each cell."""
         grey = to_grey(slot.pixels, self._grey, channel=self._channel)
-        block_means(grey, self._side, slot.grey)
+        block_means(grey, self._side, slot.cell_grey)
         if self._sigma is None:
             self._sigma = smoothing_for(grey)
         slot.set_block_side(self._block_side)
@@ -40,6 +42,7 @@ class Measurer:
             np.copyto(
                 slot.response, block_means(response, self._block_side) * scale, casting="unsafe"
             )
+        block_means(slot.response, self._side // self._block_side, slot.cell_response)
 
 
 def smoothing_for(grey: Array) -> float:

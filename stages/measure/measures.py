@@ -1,18 +1,14 @@
-"""The focus measures by name: the six of Boshtayeva et al. (table 1), and Bergenroth's.
+"""The published focus measures: the six of Boshtayeva et al. (table 1), and Bergenroth's.
 
 Each takes a presmoothed float32 plane. Roots are taken where needed so that every measure is
 proportional to contrast, which does not move its maximum and lets CLI-S add it up.
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ..frames import Array
 from ..imaging.filters import gaussian
-from .settings import MeasureName
 
 _FIRST = np.array([[-0.5, 0, 0.5]], np.float32)
 _SECOND = np.array([[1, -2, 1]], np.float32)
@@ -66,23 +62,3 @@ def sml(plane: Array, window: int = 3) -> Array:
     """The sum-modified Laplacian: Bergenroth and Bankell's equations 3 and 4, as a mean."""
     modified = np.abs(_derivative(plane, _SECOND)) + np.abs(_derivative(plane, _SECOND.T))
     return np.asarray(np.maximum(cv2.blur(modified, (window, window)), 0))
-
-
-class FocusMeasure(NamedTuple):
-    respond: Callable[[Array], Array]
-    sigma: float
-    """The published presmoothing."""
-    chance: float
-    """How many times its median the measure of pure noise reaches in a stack."""
-
-
-MEASURES: dict[MeasureName, FocusMeasure] = {
-    "laplacian8": FocusMeasure(laplacian8, 0.0, 5.0),
-    "gradient": FocusMeasure(gradient, 0.7, 3.0),
-    "laplacian": FocusMeasure(laplacian, 0.5, 5.0),
-    "hessian": FocusMeasure(hessian, 0.5, 3.0),
-    "trace": FocusMeasure(trace, 0.2, 1.5),
-    "determinant": FocusMeasure(determinant, 0.6, 1.5),
-    "variance": FocusMeasure(variance, 0.0, 1.3),
-    "sml": FocusMeasure(sml, 0.0, 2.0),
-}

@@ -5,18 +5,15 @@ from typing import Literal
 from pydantic import Field, NonNegativeInt
 
 from ..settings import Settings
-
-MeasureName = Literal[
-    "laplacian8", "gradient", "laplacian", "hessian", "trace", "determinant", "variance", "sml"
-]
+from .table import MEASURES
 
 
 class MeasureSettings(Settings):
     """How sharpness is measured."""
 
-    kind: MeasureName | None = None
+    kind: Literal[*MEASURES] | None = None  # type: ignore[valid-type]
     """For the live decision, the three CLIs (unset: `laplacian8`) and `anisotropic` (`hessian`)."""
-    others: tuple[MeasureName, ...] = ()
+    others: tuple[Literal[*MEASURES], ...] = ()  # type: ignore[valid-type]
     """Further measures that `anisotropic` takes into its data term."""
     sigma: float | None = Field(default=None, ge=0, le=10)
     """Gaussian presmoothing in pixels. Unset: by the noise for `auto`, else as in the paper."""

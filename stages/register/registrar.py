@@ -30,7 +30,7 @@ _GAIN_FROM_BLUR = 0.05
 
 
 @dataclass(frozen=True)
-class Placement:
+class Registration:
     pose: Pose | None
     """The pose to fuse with, or None if the frame cannot be placed."""
     estimate: Pose = IDENTITY
@@ -64,14 +64,14 @@ class Registrar:
         self._placed = 0
         self._moves = self._flickers = False
 
-    def place(self, pixels: Array) -> Placement:
+    def place(self, pixels: Array) -> Registration:
         if self._settings.model == "none":
-            return Placement(IDENTITY)
+            return Registration(IDENTITY)
         thumbnail = Thumbnail(pixels)
         if thumbnail.blank:
-            return Placement(None)
+            return Registration(None)
         if self._last is None:
-            return Placement(self._begin(thumbnail))
+            return Registration(self._begin(thumbnail))
         fix = self._follow(thumbnail, self._last)
         if fix is not None:
             # Breathing and drift go on steadily, and shake does not.
@@ -79,10 +79,10 @@ class Registrar:
             if corner_shift(move, thumbnail.size) < 2 * thumbnail.factor:
                 self._trend = 0.7 * self._trend + 0.3 * move
             self._last = fix
-            return self._placement(fix)
+            return self._registration(fix)
         if not thumbnail.faint and self.sees_nothing:
-            return Placement(self._begin(thumbnail), false_start=True)
-        return Placement(None)
+            return Registration(self._begin(thumbnail), false_start=True)
+        return Registration(None)
 
     @property
     def sees_nothing(self) -> bool:
@@ -147,7 +147,7 @@ class Registrar:
         self._keys.append(fix)
         self._details.append(detail)
 
-    def _placement(self, fix: _Fix) -> Placement:
+    def _registration(self, fix: _Fix) -> Registration:
         """Follow the estimate from the first frame at which it is significant."""
         # In a stack of very few frames each is far blurrier than the last wherever it loses, so a
         # pixel or two of motion leaves no ghost, while resampling would soften what it wins.
@@ -158,7 +158,7 @@ class Registrar:
         self._moves |= corner_shift(fix.matrix, fix.thumbnail.size) > least_motion
         self._flickers |= np.abs(fix.log_gain).max() > least_gain
         estimate = Pose.of(fix.matrix, np.exp(fix.log_gain))
-        return Placement(estimate.only(motion=self._moves, gain=self._flickers), estimate)
+        return Registration(estimate.only(motion=self._moves, gain=self._flickers), estimate)
 
 
 def _detail(fix: _Fix) -> Array:

@@ -40,7 +40,7 @@ class _Seen(NamedTuple):
     signature: Array
 
 
-class FocusTracker:
+class PositionEstimator:
     def __init__(self, signature: Array, number: int) -> None:
         """Start at a stack's first frame. Numbers count all frames, so lost ones count as steps."""
         first = _Seen(number, signature)

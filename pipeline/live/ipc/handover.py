@@ -1,4 +1,4 @@
-"""Passing a result from the fuse process to the supervisor, through the run's folder."""
+"""Passing a result from the fuse process to another, through the run's folder."""
 
 from pathlib import Path
 from uuid import uuid4

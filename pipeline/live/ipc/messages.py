@@ -4,13 +4,22 @@ import traceback
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, TypeAdapter
+from pydantic import BeforeValidator, Field, TypeAdapter
 
 from ....stages.capture.source import Optical, Source
 from ....stages.errors import InputError, RunError
 from ....stages.frames import FrameFormat
 from ...config import Config
 from ...core.stream import BaseMessage, Boundary, Ticket
+
+_LONGEST_TEXT = 100_000
+"""Characters. Anything longer is cut, so that an error always fits in a message."""
+
+Text = Annotated[
+    str,
+    BeforeValidator(lambda text: text[:_LONGEST_TEXT].encode(errors="backslashreplace").decode()),
+]
+"""Text for people. It may quote a file name that is not valid Unicode, which JSON cannot hold."""
 
 
 class SourceInfo(BaseMessage):
@@ -20,6 +29,7 @@ class SourceInfo(BaseMessage):
     form: FrameFormat
     optical: Optical
     drops: bool
+    """Whether a frame that finds the chain full is dropped, as a camera's is."""
     reopens: bool
     commands: list[str]
 
@@ -38,6 +48,8 @@ class Attach(BaseMessage):
 
 
 class Ready(BaseMessage):
+    """To the supervisor: the memory is mapped and the kernels are compiled."""
+
     kind: Literal["ready"] = "ready"
     process: str
 
@@ -67,9 +79,10 @@ class Configure(BaseMessage):
 
 
 class Still(BaseMessage):
-    """Fuse to record: a sweep's finished picture is in shared memory."""
+    """Fuse to record: a sweep's finished picture is in this file, which is yours to remove."""
 
     kind: Literal["still"] = "still"
+    path: Path
     captured_at: float
 
 
@@ -93,8 +106,10 @@ class Refinement(BaseMessage):
 
     kind: Literal["refinement"] = "refinement"
     stack: int
-    frames: int
+    newest: int
+    """The number of the last frame that the snapshot has seen."""
     step: float
+    """The usual distance in focus between frames."""
 
 
 class Save(BaseMessage):
@@ -108,11 +123,14 @@ class Save(BaseMessage):
 
 
 class Saved(BaseMessage):
+    """Fuse to supervisor: how the saving of a stack went."""
+
     kind: Literal["saved"] = "saved"
     request: int | None
     """None for a stack that was saved because it was finished."""
     path: Path | None = None
-    problem: str = ""
+    problem: Text = ""
+    """Why nothing was saved; or, with a `path`, why only the preview was."""
 
 
 class LogLine(BaseMessage):
@@ -120,17 +138,19 @@ class LogLine(BaseMessage):
 
     kind: Literal["log"] = "log"
     level: int
-    text: str
+    text: Text
 
 
 class Failed(BaseMessage):
+    """To the supervisor: a process has met an error."""
+
     kind: Literal["failed"] = "failed"
     process: str
-    text: str
+    text: Text
     bad_input: bool = False
     alive: bool = False
     """The process goes on, and will end its part of the stream in good order."""
-    trace: str = ""
+    trace: Text = ""
 
     @classmethod
     def of(cls, process: str, error: BaseException, *, alive: bool = False) -> Self:

@@ -1,16 +1,22 @@
-"""Who owns which slot. Capture alone keeps this book; the others only pass tickets on."""
+"""Who owns which slot. Capture alone keeps track; the others only pass tickets on."""
 
 import threading
 
 from ....stages.frames import FrameFormat
 
 _POOL_BYTES = 400_000_000
+"""The most memory for all slots. More lets huge frames keep every stage busy."""
+_STAGES = 5
+"""Capture, register, measure, decide and fuse, each of which works on one slot."""
+_FEWEST_SLOTS = 2
+_MOST_SLOTS = _STAGES + 3
+"""More ride out longer hiccups without a drop, and let the latency grow."""
 
 
 def pool_size(form: FrameFormat) -> int:
     """One slot for each stage and a few to ride out a hiccup; fewer if frames are huge."""
     pixel = form.channels * form.working_dtype.itemsize + form.response_dtype.itemsize + 1
-    return max(2, min(8, _POOL_BYTES // (form.height * form.width * pixel)))
+    return max(_FEWEST_SLOTS, min(_MOST_SLOTS, _POOL_BYTES // (form.height * form.width * pixel)))
 
 
 class Pool:
@@ -22,8 +28,8 @@ class Pool:
 
     @property
     def crowded(self) -> bool:
-        """Whether frames are queueing: more slots are in use than there are stages at work."""
-        return len(self._free) < self._size - 5
+        """Whether frames are queueing: more slots are in use than there are stages, or all are."""
+        return self._size - len(self._free) > min(_STAGES, self._size - 1)
 
     def take(self, *, wait: bool) -> int | None:
         """A free slot: the one freed last, which is likeliest to be in the cache still."""

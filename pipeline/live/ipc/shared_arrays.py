@@ -1,4 +1,4 @@
-"""The memory that the processes share: mapped files, carved into the same arrays by each."""
+"""The memory that the processes share: mapped files, divided into the same arrays by each."""
 
 import mmap
 import sys
@@ -10,9 +10,11 @@ import numpy as np
 
 from ....stages.buffers import Allocate, Canvas, Slot, Snapshot
 from ....stages.frames import Array, FrameFormat
+from ....stages.geometry.canvas import CanvasGeometry
 from .pool import pool_size
 
 _ALIGNMENT = 64
+"""Bytes. Each array starts on its own cache line."""
 
 
 class SharedAllocator:
@@ -24,12 +26,12 @@ class SharedAllocator:
         if path:
             with path.open("r+b") as file:
                 # Mapping every page now spares the first frames a fault for each.
-                ahead = (
+                populate = (
                     {"flags": mmap.MAP_SHARED | mmap.MAP_POPULATE}
                     if sys.platform == "linux"
                     else {}
                 )
-                self._map = mmap.mmap(file.fileno(), 0, **ahead)
+                self._map = mmap.mmap(file.fileno(), 0, **populate)
 
     def __call__(self, shape: tuple[int, ...], dtype: Any) -> Array:
         start, size = self.used, prod(shape) * np.dtype(dtype).itemsize
@@ -43,14 +45,12 @@ class SharedArrays:
     """Everything whose size follows from the frame format."""
 
     def __init__(self, form: FrameFormat, allocate: Allocate) -> None:
-        self.form = form
-        self.slots = [Slot.create(form, allocate) for _ in range(pool_size(form))]
-        self.canvas = Canvas.create(form, allocate)
-        self.snapshot = Snapshot.create(form, allocate)
+        self.form, self.geometry = form, CanvasGeometry.around(form)
+        self.slots = [Slot.create(form, self.geometry, allocate) for _ in range(pool_size(form))]
+        self.canvas = Canvas.create(form, self.geometry, allocate)
+        self.snapshot = Snapshot.create(form, self.geometry, allocate)
         self.camera = allocate(form.shape, form.working_dtype)
         """The latest frame, for viewers."""
-        self.still = allocate(form.shape, form.working_dtype)
-        """The finished picture of the last sweep, for the recorder."""
 
     @classmethod
     def bytes_for(cls, form: FrameFormat) -> int:

@@ -9,6 +9,7 @@ from contextlib import closing
 from ....stages.capture.opening import SourceSettings, open_source
 from ....stages.capture.source import Source
 from ....stages.frames import Frame, FrameFormat, require_format
+from ...core.splitter import StackSplitter
 from ...core.stream import Boundary, Ticket
 from ..ipc.messages import (
     Attach,
@@ -23,10 +24,14 @@ from ..ipc.messages import (
 )
 from ..ipc.pool import Pool
 from ..ipc.shared_arrays import SharedArrays
+from ..preflight import check_method
 from .node import IDLE, Node, NodeContext
 from .watchdog import CameraWatchdog
 
 log = logging.getLogger(__name__)
+
+_QUEUEING_HOLD = 0.5
+"""Seconds for which background work yields after frames last queued. Less lets it flutter."""
 
 
 class CaptureNode(Node):
@@ -37,10 +42,12 @@ class CaptureNode(Node):
         self._pool = Pool(0)
         self._source: Source | None = None
         self._form: FrameFormat | None = None
+        self._splitter = StackSplitter(context.config)
         self._watchdog = CameraWatchdog(context.config.capture.timeout, context.counters)
         self._go, self._stopped, self._unpaused = (threading.Event() for _ in range(3))
         self._unpaused.set()
         self._stream = threading.RLock()
+        """Both threads send down the chain. This keeps anything from following the end."""
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
@@ -62,6 +69,7 @@ class CaptureNode(Node):
             case Command(name=name, value=value) if self._source:
                 self._source.command(name, value)
             case Boundary() | Configure():
+                self._splitter.config = self.context.config
                 with self._stream:
                     self.context.pass_on(message)
 
@@ -89,11 +97,14 @@ class CaptureNode(Node):
         settings, counters = self.context.config.capture, self.context.counters
         fps = settings.fps or source.fps
         drops = source.live or bool(settings.fps and not source.commands)
-        series, due = 0, 0.0
+        if settings.loop and not source.replays:
+            log.warning("--loop has no effect: only files can be played again.")
+        due = 0.0
         for frame in self._watchdog.watch(_frames(source, loop=settings.loop), source):
+            if frame.usable and self._form and not source.resizes:
+                require_format(frame, self._form, counters.captured)
+            self._send(self._splitter.before_capture(frame))
             if frame.usable and (form := FrameFormat.of(frame.pixels)) != self._form:
-                if self._form and not source.resizes:
-                    require_format(frame, self._form, counters.captured)
                 self._change_format(form, source, drops=drops)
             if not source.live:
                 self._unpaused.wait()
@@ -101,12 +112,8 @@ class CaptureNode(Node):
                 # A source that has fallen behind goes on from there, without a burst to catch up.
                 due = max(due + 1 / fps, time.monotonic() - (1 / fps if due else 0))
                 self._stopped.wait(due - time.monotonic())
-            if frame.series != series:
-                series = frame.series
-                self._send(Boundary(reason="sweep"))
             self._deliver(frame, drops=drops)
-            if frame.last and self.context.config.mode == "sweeps":
-                self._send(Boundary(reason="sweep"))
+            self._send(self._splitter.after_capture(frame))
             if self._stopped.is_set() or counters.captured >= (settings.frames or 2**62):
                 return
 
@@ -114,8 +121,9 @@ class CaptureNode(Node):
         """The chain empties, and the supervisor makes new memory and says when all are ready."""
         if self._form:
             log.info("The frames have changed to %s, so a new stack starts.", form)
-            self._send(Boundary(reason="specimen"))
             self._pool.drain()
+        else:
+            check_method(self.context.config, form, source)
         with self._stream:
             if not self._stopped.is_set():
                 self._go.clear()
@@ -132,7 +140,7 @@ class CaptureNode(Node):
             frame = Frame(frame.pixels, usable=frame.usable, idle=True)
         slot = self._pool.take(wait=not drops)
         if self._pool.crowded:
-            counters.queueing_until = arrived + 0.5
+            counters.queueing_until = arrived + _QUEUEING_HOLD
             counters.strained_until = counters.queueing_until if drops else 0
         captured_at = arrived if drops else time.monotonic()
         with self._stream:
@@ -150,9 +158,9 @@ class CaptureNode(Node):
                     Ticket.of(frame, slot=slot, number=number, captured_at=captured_at)
                 )
 
-    def _send(self, message: Message) -> None:
+    def _send(self, message: Message | None) -> None:
         with self._stream:
-            if not self._stopped.is_set():
+            if message and not self._stopped.is_set():
                 self.context.pass_on(message)
 
     def _fail(self, error: Exception) -> None:

@@ -1,16 +1,17 @@
 """The final pass and saving, in a thread of the fuse process, so that frames need not wait."""
 
 import logging
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple, Self
 from weakref import ref
 
 from ...config import Config
 from ...core.builder import Finished, StackBuilder
-from ...core.finish import finish
-from ...core.result import Result
+from ...core.finish import finish, finish_as_previewed
+from ...core.result import Result, region_of
 from ...outputs.saved_stack import save_numbered
 from ..ipc.handover import hand_over
 from ..ipc.messages import Failed, Save, Saved, SourceInfo, Still
@@ -20,20 +21,32 @@ from .node import NodeContext
 log = logging.getLogger(__name__)
 
 _BACKLOG = 2
-"""Each waiting stack holds its slices, so their number must be bounded."""
+"""Stacks that may wait for their final pass. Each holds its slices, up to `fuse.memory`."""
+_QUICK_BACKLOG = 8
+"""A camera's stacks that may wait in all, those beyond `_BACKLOG` with no slices."""
+_UNRECORDED = 8
+"""Finished pictures that may wait for the recorder. Each is a file in the run's folder."""
+_RECORDER_PATIENCE = 10.0
+"""Seconds for which a file's next picture waits for a recorder that is that far behind."""
+_TOO_FAST = "Sweeps come faster than they can be finished; saving one as cli-s."
 
 
 class Job(NamedTuple):
+    """One stack to finish, with all that the thread needs to know about it."""
+
     finished: Finished
     config: Config
     state: object
-    """Equal for two jobs whose results would be."""
+    """Equal for two jobs whose results would be, so that the second need not be computed."""
     memory: SharedArrays
     source: SourceInfo
     captured_at: float
     request: Save | None = None
     """None for a stack that is over."""
     show: bool = False
+    """Whether the result replaces the preview."""
+    hurried: bool = False
+    """Whether there is no time for the final pass."""
 
     @classmethod
     def of(
@@ -49,15 +62,15 @@ class Finisher:
         self._thread = ThreadPoolExecutor(1)
         self._waiting: list[Future[None]] = []
         self._last: tuple[object, Result] | None = None
+        self._unrecorded: list[Path] = []
+        self._recorder_is_behind = False
 
     def submit(self, job: Job) -> None:
         self._waiting = [future for future in self._waiting if not future.done()]
         if len(self._waiting) >= _BACKLOG and job.source.drops and not job.request:
-            log.warning("Sweeps come faster than they can be finished; saving one as cli-s.")
-            bare = replace(job.finished, stack=replace(job.finished.stack, slices=[]))
-            quick = job.config.updated({"method": "cli-s", "measure.channel": "all"})
-            job = job._replace(finished=bare, config=quick, state=None)
-        if len(self._waiting) >= (4 * _BACKLOG if job.source.drops else _BACKLOG):
+            log.warning(_TOO_FAST)
+            job = job._replace(finished=job.finished.without_slices(), hurried=True)
+        if len(self._waiting) >= (_QUICK_BACKLOG if job.source.drops else _BACKLOG):
             self._waiting[0].result()
         self._waiting.append(self._thread.submit(self._finish, job))
 
@@ -70,32 +83,70 @@ class Finisher:
         self._thread.shutdown(cancel_futures=True)
 
     def _finish(self, job: Job) -> None:
-        context, request, optical = self._context, job.request, job.source.optical
+        context, request = self._context, job.request
         folder = request.folder if request else job.config.output.folder
         number = request.request if request else None
         try:
-            if self._last is None or job.state is None or self._last[0] != job.state:
-                self._last = None
-                self._last = job.state, finish(job.finished, job.config, optical)
-            result = self._last[1]
-            if request is None:
-                self._display(job, result)
+            result, problem = self._result(job)
+            if job.show:
+                self._show(job, result)
+            if request is None and job.config.output.record_every == "sweep":
+                self._record(job, result)
+            path = None
             if folder and request and request.handover:
-                context.tell_supervisor(Saved(request=number, path=hand_over(result, folder)))
+                path = hand_over(result, folder)
             elif folder:
-                context.tell_supervisor(
-                    Saved(request=number, path=save_numbered(result, optical, folder))
-                )
+                path = save_numbered(result, job.source.optical, folder)
+            if path:
+                context.tell_supervisor(Saved(request=number, path=path, problem=problem))
         except Exception as error:
-            context.tell_supervisor(
-                Saved(request=number, problem=Failed.of(context.name, error).text)
-            )
+            problem = Failed.of(context.name, error).text
+            context.tell_supervisor(Saved(request=number, problem=problem))
 
-    def _display(self, job: Job, result: Result) -> None:
-        (left, top), (rows, columns) = result.description.origin, result.image.shape[:2]
-        still = job.config.output.record_every == "sweep"
-        for target in [job.memory.canvas.preview] * job.show + [job.memory.still] * still:
-            job.memory.form.load(result.image, target[top : top + rows, left : left + columns])
-        self._context.counters.revision += job.show
-        if still:
-            self._context.sockets.send("record", Still(captured_at=job.captured_at))
+    def _result(self, job: Job) -> tuple[Result, str]:
+        """The job's result, and what went wrong if that is only the preview.
+
+        A live sweep cannot be had again, so no failure of the final pass may lose it.
+        """
+        arguments = job.finished, job.config, job.source.optical
+        if job.hurried:
+            return finish_as_previewed(*arguments, _TOO_FAST), ""
+        if self._last is None or self._last[0] != job.state:
+            self._last = None  # its memory is free for the next
+            try:
+                self._last = job.state, finish(*arguments)
+            except Exception as error:
+                if job.request and job.request.handover:
+                    raise  # the caller gets the error, and the stack is still there
+                reason = Failed.of(self._context.name, error).text
+                problem = f"The final pass failed, so the picture is as it was previewed. {reason}"
+                log.warning("%s", problem)
+                uncropped = job.config.updated({"output.crop": False})  # cropping can fail too
+                return finish_as_previewed(
+                    job.finished, uncropped, job.source.optical, problem
+                ), problem
+        return self._last[1], ""
+
+    def _show(self, job: Job, result: Result) -> None:
+        memory = job.memory
+        memory.form.load(result.image, memory.canvas.preview[region_of(result, memory.geometry)])
+        self._context.counters.revision += 1
+
+    def _record(self, job: Job, result: Result) -> None:
+        """Each picture goes in a file of its own, so that the next cannot overwrite it unread."""
+        if not self._context.config.output.record:
+            return
+        waits = not (job.source.drops or self._recorder_is_behind)
+        deadline = time.monotonic() + (_RECORDER_PATIENCE if waits else 0)
+        while (full := self._count_unrecorded() >= _UNRECORDED) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        if full and not self._recorder_is_behind:
+            log.warning("The recorder is not keeping up, so its video lacks some sweeps.")
+        self._recorder_is_behind = full
+        if not full:
+            self._unrecorded.append(path := hand_over(result, self._context.scratch))
+            self._context.sockets.send("record", Still(path=path, captured_at=job.captured_at))
+
+    def _count_unrecorded(self) -> int:
+        self._unrecorded = [path for path in self._unrecorded if path.exists()]
+        return len(self._unrecorded)

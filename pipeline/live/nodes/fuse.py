@@ -1,10 +1,12 @@
 """Fuse: paint each frame on the canvas, keep the refiner supplied, and hand finished stacks on."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from ....stages.fuse.rolling import Rolling
+from ....stages.geometry.placement import Placement
 from ...core.builder import StackBuilder
 from ...core.heap import stock_up
 from ...core.stream import Boundary, Ticket
@@ -16,8 +18,12 @@ from .node import IDLE, Node, NodeContext
 from .refiner_link import RefinerLink
 from .warm_up import rehearse_fusion
 
-_CAMERA_VIEW_FPS = 25
+_WATCHED_PERIOD = 1 / 25
+"""Seconds between copies of the camera's frame for viewers. Each costs one copy of a frame."""
+_UNWATCHED_PERIOD = 0.5
+"""The same while nobody looks, so that a new viewer finds a recent frame."""
 _LARGE_FRAME = 2_000_000
+"""Bytes from which storing a frame in fresh memory would make a camera drop the next."""
 
 
 class FuseNode(Node):
@@ -48,7 +54,7 @@ class FuseNode(Node):
                 self.context.counters.fused -= rejected
                 self.context.counters.rejected += rejected
                 self._refiner.follow(self._builder.fuser, self._memory.snapshot)
-            case Boundary(reason="sweep" | "stop", carry=None):
+            case Boundary(clears_at_once=False):
                 self._finish_stack()
             case Boundary() if self._builder:
                 self._finish_stack()
@@ -90,9 +96,8 @@ class FuseNode(Node):
         now = time.monotonic()
         if now >= self._camera_due:
             np.copyto(self._memory.camera, slot.pixels)
-            self._camera_due = (
-                now + 1 / _CAMERA_VIEW_FPS if counters.watched_until > now else now + 0.5
-            )
+            watched = counters.watched_until > now
+            self._camera_due = now + (_WATCHED_PERIOD if watched else _UNWATCHED_PERIOD)
         self.context.sockets.send("capture", Release(slot=ticket.slot))
         counters.revision += 1
 
@@ -103,11 +108,13 @@ class FuseNode(Node):
         slot = self._memory.slots[ticket.slot]
         self._builder.add(ticket, slot)
         if ticket.pose and self._rolling:
-            self._rolling.show(slot, ticket.pose)
+            memory = self._memory
+            self._rolling.show(slot, Placement.of(ticket.pose, memory.form.size, memory.geometry))
         if ticket.pose and self._raw:
-            self._raw.keep(
-                self._memory.form.restore(slot.pixels.copy()), ticket.z, self._source.optical
-            )
+            optical = self._source.optical
+            pixel_size = self.context.config.capture.pixel_size or optical.pixel_size
+            pixels = self._memory.form.restore(slot.pixels.copy())
+            self._raw.keep(pixels, ticket.z, replace(optical, pixel_size=pixel_size))
         self.context.counters.count(ticket, self._builder.counts)
 
     def _begin_stack(self, boundary: Boundary | None) -> None:
@@ -115,7 +122,7 @@ class FuseNode(Node):
         if config.mode != "rolling":
             self._rolling = None
         else:
-            self._rolling = self._rolling or Rolling(memory.form, memory.canvas)
+            self._rolling = self._rolling or Rolling(memory.canvas)
             complete = boundary is not None and boundary.reason == "sweep"
             self._rolling.turn(boundary.carry if boundary else None, complete=complete)
         canvas = self._rolling.canvas if self._rolling else memory.canvas
@@ -126,7 +133,7 @@ class FuseNode(Node):
             self._raw.begin_stack()
 
     def _job(self) -> Job | None:
-        if self._builder is None or not len(self._builder.fuser):
+        if self._builder is None or not self._builder.fuser.frames:
             return None
         return Job.of(self._builder, self._memory, self._source, self.context.counters.shown_at)
 

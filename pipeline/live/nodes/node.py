@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from pathlib import Path
 
 from ...config import Config
 from ..ipc.counters import Counters
@@ -20,6 +21,8 @@ class NodeContext:
     config: Config
     counters: Counters
     sockets: Sockets
+    scratch: Path
+    """The run's private folder, for files that are handed to another process."""
     downstream: str
     """The first process that it sends to."""
 

@@ -1,10 +1,9 @@
 """Refine: answer each snapshot, with whatever processor time the chain leaves over."""
 
-from dataclasses import replace
-
 from ....stages.buffers import Snapshot
+from ....stages.geometry.canvas import CanvasGeometry
 from ....stages.refine.refiner import Refiner
-from ..background import give_way
+from ..background import lower_priority
 from ..ipc.messages import Attach, Configure, Message, Refinement
 from ..ipc.shared_arrays import SharedArrays
 from .node import Node
@@ -12,9 +11,10 @@ from .node import Node
 
 class RefineNode(Node):
     def attach(self, memory: SharedArrays, message: Attach) -> None:
-        small = Snapshot.create(replace(memory.form, height=32, width=32))
+        # Compile on a small stand-in, before the priority is lowered.
+        small = Snapshot.create(memory.form, CanvasGeometry((32, 32)))
         Refiner(self.context.config.refine).refine(small, 1.0)
-        give_way(whole_process=True)
+        lower_priority(whole_process=True)
         self._snapshot, self._stack = memory.snapshot, -1
 
     def receive(self, message: Message) -> None:

@@ -15,11 +15,12 @@ class Relay(Node):
         self._step: Step | None = None
 
     def attach(self, memory: SharedArrays, message: Attach) -> None:
-        small, slot, tickets = rehearsal(memory.form)
-        step = self._new_step(self.context.config, small, [slot], splits=False)
+        config = self.context.config
+        small, geometry, slot, tickets = rehearsal(memory.form)
+        step = self._new_step(config, small, geometry, [slot], splits=False)
         for ticket in tickets:
             step.handle(ticket)
-        self._step = self._new_step(self.context.config, memory.form, memory.slots, splits=True)
+        self._step = self._new_step(config, memory.form, memory.geometry, memory.slots, splits=True)
 
     def receive(self, message: Message) -> None:
         passed: list[Message] = [message]
@@ -28,6 +29,6 @@ class Relay(Node):
         elif self._step and isinstance(message, End):
             passed = [*self._step.flush(), message]
         elif self._step and isinstance(message, Configure):
-            self._step.config = message.config
+            self._step.configure(message.config)
         for item in passed:
             self.context.pass_on(item)

@@ -78,7 +78,7 @@ class Chain:
     def _on_failure(self, failure: Failed) -> None:
         name = failure.process
         log.debug("%s", failure.trace)
-        if not PROCESSES[name].essential:
+        if name != SUPERVISOR and not PROCESSES[name].essential:
             log.warning("%s Fusion goes on without it.", failure.text)
             self._no_longer_await(name)
             if self._fusion_ended and name == "record":

@@ -3,10 +3,10 @@
 import logging
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 
-from ....stages.buffers import cell_side
 from ....stages.capture.source import Optical
 from ....stages.errors import RunError
 from ....stages.imaging.filters import enlarge
@@ -19,19 +19,26 @@ from ..ipc.shared_arrays import SharedArrays
 
 log = logging.getLogger(__name__)
 
+_FIRST_WITHIN = 2.0
+"""Seconds until a run's first checkpoint, so that even a short sweep outlives a kill."""
+_RETRY_AFTER = 60.0
+"""Seconds to wait after a failure, so that a full disk does not flood the log."""
+
 
 def salvage(memory: SharedArrays, counters: Counters, config: Config, optical: Optical) -> Result:
     """It has had no final pass, and its description lists no frames."""
     form, canvas = memory.form, memory.canvas
     calibration, scale = calibrate(config, optical, has_z=counters.has_z)
     depth, confidence = (
-        enlarge(cells.copy(), cell_side(form), form.size)
+        enlarge(cells.copy(), memory.geometry.cell_side, memory.geometry.size)
         for cells in (canvas.depth, canvas.confidence)
     )
     description = Description(
         settings=config.model_dump(mode="json"),
         counts=counters.stack_counts(),
         calibration=calibration,
+        origin=memory.geometry.origin,
+        warnings=["This is the preview of an interrupted run. It has had no final pass."],
     )
     image = form.restore(canvas.preview.copy())
     return Result(image, depth * np.float32(scale), confidence, description)
@@ -40,20 +47,22 @@ def salvage(memory: SharedArrays, counters: Counters, config: Config, optical: O
 class Checkpointer:
     """Writes the picture so far into the output folder every few seconds, in a thread."""
 
-    def __init__(self, counters: Counters, config: Config) -> None:
-        self._counters, self._config = counters, config
-        self._checkpoint = Checkpoint(config.output.folder) if config.output.folder else None
-        self._due, self._fused = 0.0, 0
+    def __init__(self, counters: Counters, folder: Path | None) -> None:
+        self._counters = counters
+        self._checkpoint = Checkpoint(folder) if folder else None
+        self._due = 0.0
+        self._written: tuple[int, Config] | None = None
         self._writing: threading.Thread | None = None
 
-    def tend(self, memory: SharedArrays, optical: Optical) -> None:
+    def write_if_due(self, memory: SharedArrays, config: Config, optical: Optical) -> None:
+        """`config` holds the present settings, which the page may have changed since the start."""
         counters, now = self._counters, time.monotonic()
-        self._due = self._due or now + min(self._config.output.checkpoint, 2)
+        self._due = self._due or now + min(config.output.checkpoint, _FIRST_WITHIN)
         idle = not (self._writing and self._writing.is_alive())
-        changed = counters.stack_fused and counters.fused != self._fused
+        changed = counters.stack_fused and (counters.fused, config) != self._written
         if self._checkpoint and idle and changed and now > self._due:
-            self._due, self._fused = now + self._config.output.checkpoint, counters.fused
-            self._writing = threading.Thread(target=self._write, args=(memory, optical))
+            self._due, self._written = now + config.output.checkpoint, (counters.fused, config)
+            self._writing = threading.Thread(target=self._write, args=(memory, config, optical))
             self._writing.start()
 
     def close(self, *, keep: bool) -> None:
@@ -62,10 +71,10 @@ class Checkpointer:
         if self._checkpoint and not keep:
             self._checkpoint.discard()
 
-    def _write(self, memory: SharedArrays, optical: Optical) -> None:
+    def _write(self, memory: SharedArrays, config: Config, optical: Optical) -> None:
         assert self._checkpoint is not None
         try:
-            self._checkpoint.write(salvage(memory, self._counters, self._config, optical), optical)
+            self._checkpoint.write(salvage(memory, self._counters, config, optical), optical)
         except RunError as error:
             log.warning("%s", error)
-            self._due += 60
+            self._due += _RETRY_AFTER

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from multiprocessing.process import BaseProcess
 
+from ....stages.errors import RunError
 from .. import worker
 from ..ipc.messages import Failed, Heartbeat, Message, Order
 from ..ipc.sockets import SUPERVISOR, Sockets
@@ -40,7 +41,10 @@ class ChildProcesses:
 
     def receive(self) -> Message | None:
         """The next message, or a `Failed` for a process that has died or frozen, or soon None."""
-        message = self.sockets.receive(_TICK)
+        try:
+            message = self.sockets.receive(_TICK)
+        except RunError as error:
+            return Failed.of(SUPERVISOR, error, alive=True)
         # Only time that we were watching counts: after a suspend, nobody is to blame.
         now = time.monotonic()
         watched, self._looked_at = min(now - self._looked_at, 2 * _TICK), now

@@ -11,14 +11,15 @@ from contextlib import contextmanager
 from enum import StrEnum
 from itertools import count
 from pathlib import Path
+from typing import Literal
 
 from ....stages.errors import InputError, RunError
 from ...config import Config
+from ...core.chain import nothing_usable
 from ...core.compiling import COMPILING
 from ...core.report import LiveReport
 from ...core.result import Result
-from ...core.stacker import nothing_usable
-from ...core.stream import Boundary
+from ...core.splitter import StackSplitter
 from ...outputs.atomic import write_text
 from ...outputs.saved_stack import DEFAULT_FOLDER, save_numbered
 from ..ipc.counters import Counters
@@ -27,11 +28,11 @@ from ..ipc.messages import Configure, Failed, LogLine, Message, Order, Saved, So
 from ..ipc.run_folder import RunFolder
 from ..ipc.shared_arrays import SharedArrays
 from ..ipc.sockets import SUPERVISOR
+from ..preflight import check_outputs
 from ..table import PROCESSES
 from ..worker import WorkerSetup
 from .chain import Chain
 from .checkpointer import Checkpointer, salvage
-from .preflight import check_outputs
 from .save_requests import SaveRequests
 
 log = logging.getLogger(__name__)
@@ -63,7 +64,9 @@ class Supervisor:
         self.source: SourceInfo | None = None
         self.ended = threading.Event()
         self._stopping, self._closing = threading.Event(), False
+        self._splitter = StackSplitter(config)
         self._unsaved = False
+        """A stack could not be saved, so its checkpoint must stay."""
         self._requests, self._saved = SaveRequests(), deque[str](maxlen=100)
         self._restarts: list[float] = []
         self._said: set[str] = set()
@@ -75,7 +78,7 @@ class Supervisor:
         except BaseException:
             self._folder.close()
             raise
-        self._checkpointer = Checkpointer(self.counters, config)
+        self._checkpointer = Checkpointer(self.counters, config.output.folder)
         self._thread = threading.Thread(target=self._attend, daemon=True)
         self._thread.start()
 
@@ -108,13 +111,16 @@ class Supervisor:
         self.paused = paused
         self.send(Order(action="pause" if paused else "resume"))
 
-    def configure(self, config: Config, *, anew: bool) -> None:
-        """Change the settings. The stages' take effect with the next stack: now, if `anew`."""
-        self.config = config
+    def configure(self, config: Config) -> None:
+        """Change the settings. Those that shape a stack start a new one."""
+        self.config, boundary = config, self._splitter.on_settings(config)
         for name in ("capture", "record"):
-            self._chain.send(name, Configure(config=config, anew=anew))
-        if anew:
-            self.send(Boundary(reason="reset"))
+            self._chain.send(name, Configure(config=config, anew=boundary is not None))
+        if boundary:
+            self.send(boundary)
+
+    def end_stack(self, reason: Literal["reset", "stop", "sweep"]) -> None:
+        self.send(self._splitter.on_request(reason))
 
     def stop(self) -> None:
         """Begin an orderly end: the chain drains, and the stack is saved if there is a folder."""
@@ -180,7 +186,7 @@ class Supervisor:
         if chain.memory and chain.source:
             self.memory, self.source = chain.memory, chain.source
             if self.state is State.RUNNING:
-                self._checkpointer.tend(chain.memory, chain.source.optical)
+                self._checkpointer.write_if_due(chain.memory, self.config, chain.source.optical)
         if self.counters.strained_until > time.monotonic() and self.counters.dropped:
             self._say_once(logging.INFO, _STRAINED)
         if isinstance(message, LogLine) and message.text == COMPILING:
@@ -200,6 +206,10 @@ class Supervisor:
         if message.path and not (request and request.handover):
             self._saved.append(str(message.path))
             log.info("Saved %s", message.path)
+            if (
+                message.problem and request is None
+            ):  # the run goes on, but must not end as a success
+                self.error = self.error or RunError(f"{message.path}: {message.problem}")
         elif message.request is None:
             self._unsaved = True
             self._fail(Failed(process="fuse", text=message.problem))

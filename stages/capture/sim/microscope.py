@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from ...frames import Array
+from ...geometry.placement import Placement
 from ...geometry.pose import Pose
-from ...geometry.resample import registered
 from ...imaging.filters import to_grey
 from ...imaging.jit import kernel
 from ..settings import SimSettings
@@ -52,7 +52,8 @@ class Microscope:
         if len(self.poses) < 1000:
             self.poses.append(Pose.of(matrix, np.array([1 / brightness])))
         seen = Pose.of(cv2.invertAffineTransform(matrix), np.ones(1))
-        light = registered(self._drifted(self._optics.render(share), self._taken), seen)
+        scene = self._drifted(self._optics.render(share), self._taken)
+        light = Placement(seen, scene.shape[:2], scene.shape[:2]).aligned(scene)
         self._taken += 1
         return self._develop(light, brightness**2.2, settings.noise / 100)
 

@@ -6,7 +6,6 @@ from harness import SIM, fused, positions, read_video, run_live, write_frames
 from sweepfuse.pipeline import fuse
 from sweepfuse.stages.capture.settings import SimSettings
 from sweepfuse.stages.capture.sim.microscope import Microscope
-from sweepfuse.stages.track.reversals import Reversals
 from sweepfuse.tools.scenes import microscope, record
 from sweepfuse.tools.truth import psnr
 
@@ -40,24 +39,6 @@ def test_with_no_z_a_there_and_back_stream_is_split_at_its_reversals(tmp_path):
     )
     assert [len(positions(stack)) for stack in stacks] == pytest.approx([20, 19, 19], abs=3)
     assert min(psnr(fused(stack), sweep.picture) for stack in stacks) > 38
-
-
-@pytest.mark.parametrize(
-    ("path", "turns"),
-    [
-        ([0, 1, 2, 3, 4, 3, 2, 1, 0, -1, 0], [5, 10]),
-        ([0, 1, 2, 3, 0, 1, 2, 3, 0], [4, 8]),
-        ([5, 5.01, 4.99, 5, 4, 3, 2, 2.01, 2, 1, 2], [10]),
-    ],
-)
-def test_z_ends_a_sweep_on_turning_or_flying_back_but_not_on_trembling(path, turns):
-    found, watcher = [], Reversals(exact=True)
-    for number, z in enumerate(path):
-        if watcher.turns_at(z):
-            found.append(number)
-            watcher = Reversals(exact=True)
-            watcher.turns_at(z)
-    assert found == turns
 
 
 @pytest.mark.parametrize("reports_z", [True, False])

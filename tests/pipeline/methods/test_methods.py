@@ -1,27 +1,23 @@
-from typing import get_args
-
 import numpy as np
 import pytest
 import tifffile
 
 from sweepfuse.pipeline import Config, Pipeline, Stacker, fuse
-from sweepfuse.pipeline.config.model import MethodName
-from sweepfuse.pipeline.core.stacker import InlineChain
+from sweepfuse.pipeline.core.chain import InlineChain
 from sweepfuse.pipeline.methods.labeled_laplacian import sparse_depth
+from sweepfuse.pipeline.methods.table import METHODS
 from sweepfuse.stages.buffers import Snapshot
 from sweepfuse.stages.decide.linear_programme import cli_v, maximise
 from sweepfuse.stages.decide.regions import cut_along_edges, whole_regions
 from sweepfuse.stages.frames import Frame, FrameFormat
 from sweepfuse.stages.imaging.filters import gaussian
 from sweepfuse.stages.measure.cab import adaptively_blurred
-from sweepfuse.stages.measure.measures import MEASURES
+from sweepfuse.stages.measure.table import MEASURES
 from sweepfuse.stages.refine.labeled_laplacian import labeled_propagation, propagate
 from sweepfuse.stages.refine.refiner import Refiner
 from sweepfuse.tools.papers import STEADY, plane_beside_step, stack_of
 from sweepfuse.tools.scenes import microscope, record
 from sweepfuse.tools.truth import psnr, rmse
-
-METHODS = get_args(MethodName)
 
 
 def thirds(channels, dtype):
@@ -165,7 +161,8 @@ def test_propagation_solves_the_matting_system_of_equation_12():
 def test_labeled_propagation_serves_as_the_live_refiner(sweep):
     config = Config().updated({"refine.method": "labeled-laplacian"})
     form = FrameFormat.of(sweep.frames[0])
-    chain, snapshot = InlineChain(config, form), Snapshot.create(form)
+    chain = InlineChain(config, form)
+    snapshot = Snapshot.create(form, chain.canvas.geometry)
     for frame in sweep.frames:
         chain.add(Frame(frame))
     Refiner(config.refine).refine(snapshot, chain.builder.fuser.snapshot(snapshot))

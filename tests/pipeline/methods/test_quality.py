@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 import pytest
 
+from placements import placed
 from sweepfuse.pipeline import Config, fuse
 from sweepfuse.stages.capture.settings import SimSettings
 from sweepfuse.stages.capture.sim.microscope import Microscope
 from sweepfuse.stages.geometry.pose import Pose, corner_shift
-from sweepfuse.stages.geometry.resample import registered
 from sweepfuse.stages.imaging.filters import gaussian
 from sweepfuse.tools.scenes import SCENES, SHAKE, Textures, microscope, record
 from sweepfuse.tools.truth import psnr, rmse
@@ -90,7 +90,8 @@ def test_glints_cast_no_halo_on_a_dark_ground():
 def test_every_value_lies_within_its_registered_inputs():
     sweep, result = fused("glints", shaken=True)
     inputs = [
-        registered(frame, pose) for frame, pose in zip(sweep.frames, poses(result), strict=True)
+        placed(frame, pose).aligned(frame)
+        for frame, pose in zip(sweep.frames, poses(result), strict=True)
     ]
     assert (result.image >= np.min(inputs, axis=0)).all()
     assert (result.image <= np.max(inputs, axis=0)).all()

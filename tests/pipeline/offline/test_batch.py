@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from harness import free_port, fused, until, write_frames, write_video
+from harness import free_port, fused, read_json, until, write_frames, write_video
 from sweepfuse.pipeline import fuse
 
 
@@ -18,7 +18,11 @@ def test_a_tree_is_fused_past_a_broken_stack_and_finished_ones_are_skipped(launc
     series = np.array([frames, frames[::-1]])[..., 1]
     tifffile.imwrite(plate / "B/series.tif", series, imagej=True, metadata={"axes": "TZYX"})
     (plate / "A/2/003.png").write_bytes(b"")
-    output = launch("batch", plate, "--out", plate / "out", "--workers", 1).finish(1)
+    flags = "--out", plate / "out", "--workers", 1, "--report", "r.json"
+    output = launch("batch", plate, *flags).finish(1)
+    report = read_json(tmp_path / "r.json")
+    assert report["frames_captured"] == report["frames_fused"] == 5 * len(frames)
+    assert report["fps"] > 0
     assert "A/2 was not fused" in output
     assert "003.png is empty" in output
     for name in ("A/1", "B/1", "B/film", "B/series/t000", "B/series/t001"):
@@ -57,7 +61,7 @@ def test_a_batch_on_a_separate_scheduler_outlives_a_killed_worker(
     address, workers = cluster
     for number in range(14):
         shutil.copytree(folder, tmp_path / f"scan/{number}")
-    program = launch("batch", "scan", "--out", "out", "--scheduler", address)
+    program = launch("batch", "scan", "--out", "out", "--scheduler", address, "--workers", 4)
     until(lambda: len(list(tmp_path.glob("out/*/stack.json"))) >= 2)
     workers[0].kill()
     assert len(list(tmp_path.glob("out/*/stack.json"))) < 14

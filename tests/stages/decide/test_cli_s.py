@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from placements import placed
 from sweepfuse.pipeline import Config, fuse
 from sweepfuse.stages.decide.cli_s import CliS
-from sweepfuse.stages.depth.peaks import Peaks
-from sweepfuse.stages.geometry.pose import IDENTITY, Pose
+from sweepfuse.stages.geometry.pose import Pose
 from sweepfuse.tools.scenes import calderon_pair
 
 
@@ -72,7 +72,7 @@ def test_a_synthetic_pair_is_told_apart_at_98_per_cent_of_pixels():
 def test_the_largest_responses_and_window_do_not_overflow(dtype, top):
     decision, wins = CliS((300, 4000), np.dtype(dtype), 255), np.empty((300, 4000), np.uint8)
     for value, expected in ((0, 1), (top, 1), (top - 1, 0), (0, 0)):
-        decision.decide(np.full(wins.shape, value, dtype), IDENTITY, wins)
+        decision.decide(np.full(wins.shape, value, dtype), placed(wins), wins)
         assert (wins == expected).all()
 
 
@@ -80,10 +80,10 @@ def test_the_largest_responses_and_window_do_not_overflow(dtype, top):
 def test_each_frame_is_compared_with_the_carried_response(seed, frames):
     responses = np.random.default_rng(seed).integers(0, 2040, (frames, 20, 30)).astype(np.uint16)
     decision, wins = CliS((20, 30), responses.dtype, 5), np.empty((20, 30), np.uint8)
-    decision.decide(responses[0], IDENTITY, wins)
+    decision.decide(responses[0], placed(wins), wins)
     kept = responses[0].astype(float)
     for new in responses[1:]:
-        decision.decide(new, IDENTITY, wins)
+        decision.decide(new, placed(wins), wins)
         total = cv2.boxFilter(
             new - kept, -1, (5, 5), normalize=False, borderType=cv2.BORDER_CONSTANT
         )
@@ -93,20 +93,8 @@ def test_each_frame_is_compared_with_the_carried_response(seed, frames):
 
 def test_a_frame_never_wins_where_it_does_not_reach():
     decision, wins = CliS((20, 30), np.dtype("uint16"), 7), np.empty((20, 30), np.uint8)
-    decision.decide(np.zeros((20, 30), np.uint16), IDENTITY, wins)
-    decision.decide(np.full((20, 30), 99, np.uint16), Pose((1, 0, 5, 0, 1, -3)), wins)
+    decision.decide(np.zeros((20, 30), np.uint16), placed(wins), wins)
+    decision.decide(np.full((20, 30), 99, np.uint16), placed(wins, Pose((1, 0, 5, 0, 1, -3))), wins)
     expected = np.zeros_like(wins)
     expected[4:, :24] = 1  # nor with its outermost pixel
     assert np.array_equal(wins, expected)
-
-
-@pytest.mark.parametrize(
-    "positions", [[0, 1, 2, 3, 4, 5], [5, 4, 3, 2, 1, 0], [0, 0.5, 2, 2, 4.5, 3, 6]]
-)
-def test_the_peak_of_a_gaussian_is_found_between_frames(positions):
-    truth = np.array([[1.3, 2.5, 3.9]], np.float32)
-    peaks, (depth, contrast) = Peaks(truth.shape), np.empty((2, *truth.shape), np.float32)
-    for position in positions:
-        peaks.add(np.exp(-((position - truth) ** 2) / 4), position)
-    peaks.read(depth, contrast)
-    assert depth == pytest.approx(truth, abs=1e-3)

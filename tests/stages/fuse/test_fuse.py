@@ -1,10 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from sweepfuse.pipeline import Config
-from sweepfuse.pipeline.core.stacker import InlineChain
+from sweepfuse.pipeline.core.chain import InlineChain
 from sweepfuse.stages.buffers import Canvas, Slot, Snapshot
 from sweepfuse.stages.frames import Frame, FrameFormat
 from sweepfuse.stages.fuse.fuser import Fuser
@@ -12,7 +14,8 @@ from sweepfuse.stages.fuse.interpolate import Interpolator
 from sweepfuse.stages.fuse.runs import block_runs, fill_runs
 from sweepfuse.stages.fuse.settings import FuseSettings
 from sweepfuse.stages.fuse.store import SliceStore
-from sweepfuse.stages.geometry.pose import IDENTITY
+from sweepfuse.stages.geometry.canvas import CanvasGeometry
+from sweepfuse.stages.geometry.pose import IDENTITY, Pose
 from sweepfuse.stages.imaging.filters import blocks_in
 from sweepfuse.stages.refine.refiner import Refiner
 from sweepfuse.stages.stack import Record, Slice, typical_step
@@ -28,7 +31,7 @@ def chain_of(frames):
 
 
 def refined_snapshot(chain, frame):
-    snapshot = Snapshot.create(FrameFormat.of(frame))
+    snapshot = Snapshot.create(FrameFormat.of(frame), chain.canvas.geometry)
     step = chain.builder.fuser.snapshot(snapshot)
     Refiner(Config().refine).refine(snapshot, step)
     return snapshot
@@ -40,7 +43,10 @@ def test_depth_between_slices_mixes_them_linearly_even_at_uneven_steps():
         Slice(Record(n, position, IDENTITY), np.full((1, 5, 3), value, np.uint8).view)
         for n, (position, value) in enumerate(values.items())
     ]
-    interpolator, (out, scratch) = Interpolator(slices), np.zeros((2, 1, 5, 3), np.uint8)
+    interpolator, (out, scratch) = (
+        Interpolator(slices, CanvasGeometry((1, 5))),
+        np.zeros((2, 1, 5, 3), np.uint8),
+    )
     interpolator.render(interpolator.place(np.array([[-1, 0.25, 1, 2.5, 9]])), out, scratch)
     assert out[0, :, 0].tolist() == [0, 25, 100, 150, 200]
 
@@ -49,7 +55,7 @@ def test_live_refinement_halves_the_depth_error_of_a_noisy_sweep_and_improves_th
     sweep = record(microscope("faint", width=400, height=300, steps=40))
     chain = chain_of(sweep.frames)
     snapshot = refined_snapshot(chain, sweep.frames[0])
-    list(chain.builder.fuser.apply(snapshot, len(sweep.frames)))
+    list(chain.builder.fuser.apply(snapshot, len(sweep.frames) - 1))
     assert rmse(snapshot.refined, sweep.height) < rmse(snapshot.depth, sweep.height) / 2
     assert (
         psnr(chain.canvas.preview, sweep.picture) > psnr(chain.canvas.composite, sweep.picture) + 1
@@ -61,7 +67,7 @@ def test_a_late_answer_leaves_the_pixels_that_newer_frames_have_won(sweep):
     snapshot = refined_snapshot(chain, sweep.frames[0])
     for number in range(6, 16):
         chain.add(Frame(sweep.frames[number], z=number))
-    list(chain.builder.fuser.apply(snapshot, 6))
+    list(chain.builder.fuser.apply(snapshot, 5))
     newer = chain.freeze().stack.index >= 6
     changed = (chain.canvas.preview != chain.canvas.composite).any(axis=2)
     assert changed[~newer].any()
@@ -87,17 +93,43 @@ def test_the_typical_step_ignores_rests_and_flights_back(positions, step):
     assert typical_step(np.array(positions, float)) == pytest.approx(step)
 
 
-def test_no_index_wraps_in_seventy_thousand_frames():
+def tiny_fuser(**options):
     form = FrameFormat(16, 16, 1, "uint8")
-    slot, fuser = (
-        Slot.create(form),
-        Fuser(FuseSettings.model_construct(memory=0), form, Canvas.create(form)),
+    geometry, settings = CanvasGeometry.around(form), FuseSettings.model_construct(memory=0)
+    return Slot.create(form, geometry), Fuser(
+        settings, form, Canvas.create(form, geometry), **options
     )
+
+
+def test_in_seventy_thousand_frames_each_pixel_keeps_its_own_winner():
+    slot, fuser = tiny_fuser()
+    winners = [0, 1, 4321, 20_000, 69_000]
     for number in range(70_000):
-        slot.wins[:] = number in (0, 69_000)
+        slot.wins[:] = 0
+        if number in winners:
+            slot.wins[winners.index(number) :] = 1
         fuser.add(slot, Record(number, number, IDENTITY), IDENTITY)
+    fuser.revise({2: -1.0, 4321: -5.0})  # the first of these is long forgotten
     stack = fuser.freeze()
-    assert (stack.positions[stack.index] == 69_000).all()
+    assert stack.positions[stack.index][:5, 0].tolist() == [0, 1, -5, 20_000, 69_000]
+    assert fuser.frames == 70_000
+    assert [record.number for record in stack.records[-2000:]] == list(range(68_000, 70_000))
+
+
+def test_memory_does_not_grow_with_the_number_of_frames():
+    slot, fuser = tiny_fuser(recent=100)
+    peaks = []
+    tracemalloc.start()
+    try:
+        for start in (0, 2000, 4000):
+            tracemalloc.reset_peak()
+            for number in range(start, start + 2000):
+                pose = Pose((1.0, 0.0, number * 1e-6, 0.0, 1.0, 0.0))
+                fuser.add(slot, Record(number, number % 50, IDENTITY), pose)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+    finally:
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 2000 * 20
 
 
 @given(

@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from placements import placed
 from sweepfuse.stages.geometry.pose import Pose
-from sweepfuse.stages.geometry.resample import coverage, coverage_mask, nearest, registered
-from sweepfuse.stages.imaging.filters import block_means, noise_level, shrink
 
 near_zero = st.floats(-0.2, 0.2)
 poses = st.builds(
@@ -42,8 +41,8 @@ def test_bicubic_is_catmull_rom_clamped_to_the_four_nearest_pixels(pose, channel
     expected = np.minimum(np.clip(value, inner.min(0), inner.max(0)) * pose.gain[0], 255)
     # Exactly on a pixel's row or column, either pair of neighbours is right.
     certain = (np.abs(x - np.rint(x)) > 1e-4) & (np.abs(y - np.rint(y)) > 1e-4)
-    inside = coverage_mask(pose, frame.shape[:2]) & certain
-    assert np.abs(registered(frame, pose) - expected)[inside].max(initial=0) <= 0.51
+    inside = placed(frame, pose).mask() & certain
+    assert np.abs(placed(frame, pose).aligned(frame) - expected)[inside].max(initial=0) <= 0.51
 
 
 @given(pose=poses)
@@ -53,23 +52,7 @@ def test_coverage_and_nearest_follow_the_pose(pose):
     certain = (np.abs(x % 1 - 0.5) > 0.01) & (np.abs(y % 1 - 0.5) > 0.01)
     inside = (np.abs(x - 22) < 22.5) & (np.abs(y - 10) < 10.5)
     out = np.full_like(plane, -1)
-    nearest(plane, pose, coverage(pose, plane.shape), out)
+    placement = placed(plane, pose)
+    placement.nearest(plane, placement.coverage(), out)
     expected = np.where(inside, (np.rint(y) * 45 + np.rint(x)) * pose.gain[0], -1)
     assert out[certain] == pytest.approx(expected[certain], rel=1e-5)
-
-
-@pytest.mark.parametrize("side", [1, 2, 4, 8])
-@pytest.mark.parametrize("shape", [(16, 24), (17, 23, 3), (1, 1, 2)])
-def test_block_means_average_blocks_and_repeat_the_edge(shape, side):
-    picture = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
-    padding = [(0, -length % side) for length in shape[:2]] + [(0, 0)] * (len(shape) - 2)
-    padded = np.pad(picture, padding, "edge").astype(float)
-    expected = sum(padded[j::side, i::side] for j in range(side) for i in range(side)) / side**2
-    assert block_means(picture, side) == pytest.approx(expected)
-    assert shrink(picture, side).shape == expected.shape
-
-
-def test_noise_is_measured_past_edges():
-    picture = np.random.default_rng(0).normal(100, 3, (300, 400))
-    picture[:, 200:] += 80
-    assert noise_level(picture) == pytest.approx(3, rel=0.05)

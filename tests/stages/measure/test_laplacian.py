@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from sweepfuse.stages.buffers import Slot
 from sweepfuse.stages.frames import FrameFormat
+from sweepfuse.stages.geometry.canvas import CanvasGeometry
 from sweepfuse.stages.imaging.filters import block_means, gaussian
 from sweepfuse.stages.measure.laplacian import FRACTION, WIDEST_SIGMA
 from sweepfuse.stages.measure.measurer import Measurer
@@ -15,9 +16,9 @@ from sweepfuse.stages.measure.settings import MeasureSettings
 
 def measured(grey, sigma, block_side):
     form = FrameFormat.of(grey)
-    slot = Slot.create(form)
+    slot = Slot.create(form, CanvasGeometry(form.size, cell_side=2))
     form.load(grey, slot.pixels)
-    Measurer(MeasureSettings(sigma=sigma), form, block_side).measure(slot)
+    Measurer(MeasureSettings(sigma=sigma), form, 2, block_side).measure(slot)
     return slot.response
 
 

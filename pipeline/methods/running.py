@@ -1,0 +1,50 @@
+"""Runs the method that the settings name, and refuses input that it cannot take."""
+
+import logging
+from collections.abc import Callable
+from pkgutil import resolve_name
+
+from ...stages.errors import InputError
+from ...stages.frames import FrameFormat
+from ...stages.stack import Fusion, Stack
+from ..config import Config
+from .per_channel import fuse_each
+from .table import METHODS
+
+log = logging.getLogger(__name__)
+
+
+def most_frames(name: str, form: FrameFormat) -> int | None:
+    """How many frames of this format a method takes, or None if there is no limit."""
+    most, pixels = METHODS[name].most_pixels, form.height * form.width
+    if most is None:
+        return None
+    return 0 if pixels > most else 1 + 4 * most // pixels
+
+
+def require_feasible(name: str, form: FrameFormat, frames: int) -> None:
+    """Refuse at once what a linear programme would take hours over."""
+    most = most_frames(name, form)
+    if most is not None and max(frames, 1) > most:
+        problem = f"{frames} frames of {form} are" if most else f"{form} is"
+        raise InputError(
+            f"{problem} too much for {name}, which takes {METHODS[name].most_pixels:,} pixels a "
+            "frame and four times that in all. Use --method cli-s, which decides nearly the same "
+            "in milliseconds."
+        )
+
+
+def run_method(stack: Stack, config: Config) -> Fusion:
+    method = METHODS[config.method]
+    require_feasible(config.method, stack.form, len(stack.slices))
+    each = config.measure.channel == "each" and stack.form.channels > 1
+    if (method.needs_every_frame or each) and len(stack.slices) < len(stack.records):
+        log.warning(
+            "%s needs the whole stack, but only %d of its %d frames fitted in memory. "
+            "Raise fuse.memory to use them all.",
+            "Deciding for each channel" if each else config.method,
+            len(stack.slices),
+            len(stack.records),
+        )
+    fuse: Callable[[Stack, Config], Fusion] = resolve_name(f"{__package__}.{method.function}")
+    return fuse_each(fuse, stack, config) if each else fuse(stack, config)
