@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import av
 
 from ...errors import InputError, RunError
-from ...frames import UNREADABLE, Frame
-from ..formats.video import decode_whole, to_pixels
+from ...frames import Frame
+from ..formats.video_decoding import VideoDecoder
 from ..source import CameraSource, Silence, without_password
 
 # Looking at as little as possible before the first frame keeps the delay short.
@@ -25,7 +25,7 @@ class NetworkStream(CameraSource):
             raise InputError(f"{self._name} cannot be opened: {error.strerror}.") from error
 
     def frames(self) -> Iterator[Frame]:
-        yield from _decode(self._container, self._name)
+        yield from _decode(self._container, self._name, live=True)
         raise RunError(f"{self._name} has ended its stream.")
 
     def close(self) -> None:
@@ -47,16 +47,13 @@ class StandardInput(CameraSource):
                 "as with: rpicam-vid -t 0 -o - | sweepfuse live -"
             ) from error
         with container:
-            yield from _decode(container, "Standard input")
+            yield from _decode(container, "Standard input", live=False)
 
 
-def _decode(container: av.container.InputContainer, name: str) -> Iterator[Frame]:
+def _decode(container: av.container.InputContainer, name: str, *, live: bool) -> Iterator[Frame]:
     if not container.streams.video:
         raise InputError(f"{name} holds no video.")
-    stream = container.streams.video[0]
     try:
-        for packet in container.demux(stream):
-            for picture in decode_whole(stream, packet):
-                yield UNREADABLE if picture is None else Frame(to_pixels(picture))
+        yield from VideoDecoder(container, live=live).frames()
     except av.FFmpegError as error:
         raise RunError(f"{name} stopped sending frames ({error.strerror}).") from error
