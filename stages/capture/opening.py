@@ -1,80 +1,46 @@
-"""The table of sources: from what the user typed to an open source.
-
-Each is imported when it is asked for, since some load large libraries.
-"""
+"""Takes the name of a source as the user typed it, and returns it open, with its focus drive."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
+from .cameras.table import CAMERAS
 from .drives.driven_source import DrivenSource
-from .drives.table import open_drive
+from .drives.table import DRIVES
+from .entries import load_entry
 from .formats.finding import find_files, open_files
-from .settings import CameraSettings, CaptureSettings, DriveSettings, SimSettings
+from .settings import SourceSettings
 from .source import Source
 
-
-@dataclass(frozen=True)
-class SourceSettings:
-    capture: CaptureSettings
-    camera: CameraSettings
-    sim: SimSettings
-    drive: DriveSettings
-
-
-_TABLE: dict[str, tuple[str, Callable[[str, SourceSettings], tuple[Any, ...]]]] = {
-    r"(sim)": ("sim.source.SimSource", lambda _, settings: (settings.sim,)),
-    r"(\d{1,2})": ("cameras.usb.Camera", lambda number, settings: (int(number), settings.camera)),
-    r"(/dev/video\d+|/dev/v4l/.+)": (
-        "cameras.usb.Camera",
-        lambda path, settings: (path, settings.camera),
-    ),
-    r"(-)": ("cameras.video_stream.StandardInput", lambda *_: ()),
-    r"((?:https?|rtsps?)://.+)": (
-        "cameras.video_stream.NetworkStream",
-        lambda address, _: (address,),
-    ),
-    r"watch:(.*)": (
-        "cameras.watched_folder.WatchedFolder",
-        lambda path, _: (Path(path).expanduser(),),
-    ),
-    r"imagezmq:(.*)": ("cameras.imagezmq.ImageZmq", lambda address, _: (address,)),
-    r"mm:(.*)": (
-        "cameras.micromanager.MicroManager",
-        lambda path, settings: (path, settings.camera, settings.drive.kind),
-    ),
-    r"genicam:(.*)": ("cameras.genicam.GenICam", lambda path, settings: (path, settings.camera)),
-}
+__all__ = ["SourceSettings", "open_source"]
 
 
 def open_source(name: str, settings: SourceSettings) -> Source:
+    """A name is tried as a live source, then as a plug-in's, and then as files."""
     source = _open_camera_or_files(name, settings)
     if not settings.drive.kind:
         return source
     try:
         if not source.live:
             raise InputError(f"A focus drive needs a camera, which {name} is not.")
-        return DrivenSource(source, open_drive(settings.drive, source), settings.drive)
+        drive = load_entry(DRIVES[settings.drive.kind])(settings.drive, source)
+        return DrivenSource(source, drive, settings.drive)
     except BaseException:
         source.close()
         raise
 
 
 def _open_camera_or_files(name: str, settings: SourceSettings) -> Source:
-    for pattern, (where, arguments) in _TABLE.items():
-        # A folder called 01 is a folder; a camera can still be had as /dev/video1.
-        if (match := re.fullmatch(pattern, name)) and not (name.isdigit() and Path(name).is_dir()):
-            module, _, kind = where.rpartition(".")
-            opener: Callable[..., Source] = getattr(import_module(f".{module}", __package__), kind)
-            return opener(*arguments(match[1], settings))
+    # A folder called 01 is a folder; a camera can still be had as /dev/video1.
+    numbered_folder = name.isdigit() and Path(name).is_dir()
+    for pattern, entry in CAMERAS.items():
+        if not numbered_folder and (match := re.fullmatch(pattern, name)):
+            camera: Source = load_entry(entry)(match[1], settings)
+            return camera
     prefix, colon, address = name.partition(":")
     if colon:
         from .cameras.plugins import Plugin, plugins
 
-        if point := plugins().get(prefix):
-            return Plugin(point, address)
+        if entry_point := plugins().get(prefix):
+            return Plugin(entry_point, address)
     return open_files(find_files([name]), settings.capture)

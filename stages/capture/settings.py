@@ -1,10 +1,12 @@
 """Settings of the sources."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..settings import Settings
+from .drives.table import DRIVES
 
 
 class CaptureSettings(Settings):
@@ -50,7 +52,7 @@ class CameraSettings(Settings):
 class DriveSettings(Settings):
     """A motorised focus. Positions are in µm, in the drive's own coordinates."""
 
-    kind: Literal["sim", "mm", "grbl", "marlin"] | None = None
+    kind: Literal[*DRIVES] | None = None  # type: ignore[valid-type]
     """Unset: nothing is ever moved."""
     port: str | None = None
     """The serial port of a G-code controller."""
@@ -128,3 +130,13 @@ class SimSettings(Settings):
     """Give each frame its z, one µm a step, as a stage with an encoder would."""
     seed: int = Field(default=0, ge=0)
     """Chooses the specimen and the noise."""
+
+
+@dataclass(frozen=True)
+class SourceSettings:
+    """Every group of settings that opening a source may need."""
+
+    capture: CaptureSettings
+    camera: CameraSettings
+    sim: SimSettings
+    drive: DriveSettings

@@ -11,9 +11,9 @@ import cv2
 from ...errors import InputError, RunError
 from ...frames import UNREADABLE, Array, Frame
 from ..extras import extra
-from ..settings import CameraSettings
-from ..source import CameraSource
-from .usb import report_granted
+from ..settings import CameraSettings, SourceSettings
+from ..source import CameraSource, Source
+from .granted import report_granted
 
 # GenICam names a pattern by its first row, and OpenCV by the second.
 _BAYER = {
@@ -88,3 +88,7 @@ def _configure(nodes: Any, settings: CameraSettings) -> None:
         with suppress(Exception):
             granted[key] = getattr(nodes, name).value / scale
     report_granted("The GenICam camera", settings, nodes.PixelFormat.value, granted)
+
+
+def open_camera(address: str, settings: SourceSettings) -> Source:
+    return GenICam(address, settings.camera)

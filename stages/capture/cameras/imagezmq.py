@@ -12,6 +12,7 @@ import zmq
 from ...errors import InputError
 from ...frames import UNREADABLE, Frame, FrameFormat
 from ..formats import stills
+from ..settings import SourceSettings
 from ..source import Silence, Source
 
 log = logging.getLogger(__name__)
@@ -90,3 +91,7 @@ def parse(parts: list[bytes]) -> Frame:
         RecursionError,
     ) as error:
         raise InputError(f"A malformed imagezmq message was rejected ({error}).") from error
+
+
+def open_receiver(address: str, settings: SourceSettings) -> Source:
+    return ImageZmq(address)

@@ -7,9 +7,9 @@ from pathlib import Path
 from ...errors import InputError, RunError
 from ...frames import Frame
 from ..extras import extra
-from ..settings import CameraSettings
-from ..source import CameraSource, Optical
-from .usb import report_granted
+from ..settings import CameraSettings, SourceSettings
+from ..source import CameraSource, Optical, Source
+from .granted import report_granted
 
 
 class MicroManager(CameraSource):
@@ -64,3 +64,7 @@ class MicroManager(CameraSource):
         if self.core.isSequenceRunning():
             self.core.stopSequenceAcquisition()
         self.core.unloadAllDevices()
+
+
+def open_camera(address: str, settings: SourceSettings) -> Source:
+    return MicroManager(address, settings.camera, settings.drive.kind)

@@ -1,6 +1,5 @@
 """USB and built-in cameras, through OpenCV."""
 
-import logging
 import sys
 from collections.abc import Iterator
 
@@ -8,10 +7,9 @@ import cv2
 
 from ...errors import InputError, RunError
 from ...frames import Frame
-from ..settings import CameraSettings
-from ..source import CameraSource
-
-log = logging.getLogger(__name__)
+from ..settings import CameraSettings, SourceSettings
+from ..source import CameraSource, Source
+from .granted import report_granted
 
 _MANUAL_EXPOSURE = 1
 """Video4Linux's number for it."""
@@ -64,16 +62,5 @@ class Camera(CameraSource):
         self._capture.release()
 
 
-def report_granted(
-    name: str, asked: CameraSettings, layout: str, granted: dict[str, float]
-) -> None:
-    """Cameras give what they can, not what was asked, and say nothing about it."""
-    known = {key: value for key, value in granted.items() if 0 < value < 100_000}
-    facts = [f"{key} {value:g}" for key, value in known.items()]
-    log.info("%s gives %s.", name, ", ".join([layout.strip("\0 ") or "its own format", *facts]))
-    for key in granted:
-        wish = getattr(asked, key)
-        if wish and abs(known.get(key, 0) - wish) > 0.02 * wish:
-            log.warning("%s did not grant camera.%s = %g.", name, key, wish)
-    if asked.pixel_format not in (None, layout):
-        log.warning("%s did not grant camera.pixel_format = %s.", name, asked.pixel_format)
+def open_camera(address: str, settings: SourceSettings) -> Source:
+    return Camera(int(address) if address.isdigit() else address, settings.camera)

@@ -7,7 +7,8 @@ import av
 from ...errors import InputError, RunError
 from ...frames import Frame
 from ..formats.video_decoding import VideoDecoder
-from ..source import CameraSource, Silence, without_password
+from ..settings import SourceSettings
+from ..source import CameraSource, Silence, Source, without_password
 
 # Looking at as little as possible before the first frame keeps the delay short.
 _OPTIONS = {"probesize": "65536", "analyzeduration": "100000"}
@@ -57,3 +58,11 @@ def _decode(container: av.container.InputContainer, name: str, *, live: bool) ->
         yield from VideoDecoder(container, live=live).frames()
     except av.FFmpegError as error:
         raise RunError(f"{name} stopped sending frames ({error.strerror}).") from error
+
+
+def open_network_stream(address: str, settings: SourceSettings) -> Source:
+    return NetworkStream(address)
+
+
+def open_standard_input(address: str, settings: SourceSettings) -> Source:
+    return StandardInput()

@@ -10,6 +10,7 @@ from ...errors import InputError, RunError
 from ...frames import UNREADABLE, Frame
 from ..formats.listing import is_ours, looks_like_picture, natural_order
 from ..formats.picture_files import read_picture
+from ..settings import SourceSettings
 from ..source import Source
 
 log = logging.getLogger(__name__)
@@ -76,3 +77,7 @@ class WatchedFolder(Source):
         except OSError as error:
             raise RunError(f"{self._folder} cannot be watched: {error.strerror}.") from error
         return stamps
+
+
+def open_folder(address: str, settings: SourceSettings) -> Source:
+    return WatchedFolder(Path(address).expanduser())

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from ...errors import RunError
 from ..settings import DriveSettings
+from ..source import Source
 
 
 class Drive(ABC):
@@ -12,7 +13,8 @@ class Drive(ABC):
     glides = False
     """Whether it keeps to a given speed by itself. If not, a steady move is many small ones."""
 
-    def __init__(self, settings: DriveSettings) -> None:
+    def __init__(self, settings: DriveSettings, camera: Source) -> None:
+        """`camera` is open already, for a drive that is reached through the same device."""
         assert settings.lowest is not None
         assert settings.highest is not None
         self._limits = settings.lowest, settings.highest

@@ -8,6 +8,7 @@ from contextlib import suppress
 from ...errors import InputError, RunError
 from ..extras import extra
 from ..settings import DriveSettings
+from ..source import Source
 from .drive import Drive
 
 _ANSWER = 3.0
@@ -24,8 +25,8 @@ class GcodeDrive(Drive):
     _await_arrival: str
     _stop: bytes
 
-    def __init__(self, settings: DriveSettings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: DriveSettings, camera: Source) -> None:
+        super().__init__(settings, camera)
         if not settings.port:
             raise InputError("A G-code drive needs drive.port, such as /dev/ttyUSB0.")
         try:

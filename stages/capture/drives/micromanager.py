@@ -6,12 +6,16 @@ from typing import Any
 
 from ...errors import InputError, RunError
 from ..settings import DriveSettings
+from ..source import Source
 from .drive import Drive
 
 
-class Stage(Drive):
-    def __init__(self, settings: DriveSettings, core: Any) -> None:
-        super().__init__(settings)
+class MicroManagerDrive(Drive):
+    def __init__(self, settings: DriveSettings, camera: Source) -> None:
+        super().__init__(settings, camera)
+        core: Any = getattr(camera, "core", None)
+        if not core:
+            raise InputError(f"The drive {settings.kind} works only with the source of that name.")
         self._core, self._name, self._halted = core, core.getFocusDevice(), False
         if not self._name:
             raise InputError("The Micro-Manager configuration names no focus stage.")

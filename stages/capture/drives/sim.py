@@ -1,16 +1,19 @@
 """The focus of the simulated microscope."""
 
-from ...errors import RunError
+from ...errors import InputError, RunError
 from ..settings import DriveSettings
 from ..sim.source import SimSource
+from ..source import Source
 from .drive import Drive
 
 
 class SimDrive(Drive):
-    def __init__(self, settings: DriveSettings, microscope: SimSource) -> None:
-        super().__init__(settings)
-        self._microscope, self._halted = microscope, False
-        microscope.focus = self._limits[0]
+    def __init__(self, settings: DriveSettings, camera: Source) -> None:
+        super().__init__(settings, camera)
+        if not isinstance(camera, SimSource):
+            raise InputError(f"The drive {settings.kind} works only with the source of that name.")
+        self._microscope, self._halted = camera, False
+        camera.focus = self._limits[0]
 
     def _go(self, z: float, speed: float) -> None:
         if self._halted:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import InputError
+from ..entries import load_entry
 from ..settings import CaptureSettings
 from ..source import Source
-from . import tiff
 from .listing import looks_like_picture, natural_order, pictures_among
 from .picture_files import PictureFiles
+from .table import VIDEO, format_by_suffix, picture_format_names
 
 
 def find_files(names: Sequence[str | Path]) -> list[Path]:
@@ -28,19 +29,23 @@ def find_files(names: Sequence[str | Path]) -> list[Path]:
             found = chosen
     if not found:
         where = ", ".join(map(str, names[:3]))
-        raise InputError(f"There are no pictures (TIFF, PNG, JPEG, BMP or WebP) in {where}.")
+        raise InputError(f"There are no pictures ({picture_format_names()}) in {where}.")
     return found
 
 
 def open_files(paths: Sequence[Path], settings: CaptureSettings) -> Source:
-    if len(paths) == 1:
-        if paths[0].suffix.lower() in tiff.SUFFIXES:
-            return tiff.TiffStack(paths[0], settings.axis)
-        if not looks_like_picture(paths[0]):
-            from .video import VideoFile  # FFmpeg takes a while to load
-
-            return VideoFile(paths[0])
+    """Several files are one frame each. A single file is a whole stack, if its format can be."""
+    if len(paths) == 1 and (opener := _stack_opener_for(paths[0])):
+        stack: Source = load_entry(opener)(paths[0], settings)
+        return stack
     return PictureFiles(paths, skip_bad=settings.skip_bad)
+
+
+def _stack_opener_for(path: Path) -> str | None:
+    entry = format_by_suffix(path)
+    if entry and entry.open_stack:
+        return entry.open_stack
+    return None if looks_like_picture(path) else VIDEO.open_stack
 
 
 def _expand(name: str | Path) -> list[Path]:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from . import stills, tiff
+from .table import format_by_suffix
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,9 @@ def natural_order(paths: Iterable[Path]) -> list[Path]:
 
 
 def looks_like_picture(path: Path) -> bool:
-    return not path.name.startswith(".") and path.suffix.lower() in stills.SUFFIXES | tiff.SUFFIXES
+    """Whether the name is that of a file that can be a frame, and not of a hidden one."""
+    entry = format_by_suffix(path)
+    return bool(entry and entry.read_frame) and not path.name.startswith(".")
 
 
 def is_ours(path: Path) -> bool:

@@ -2,16 +2,19 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
 from ...frames import UNREADABLE, Frame, FrameFormat, require_format
 from ...imaging.prefetch import prefetch
+from ..entries import load_entry
 from ..source import Optical, Source
-from . import stills, tiff
+from .table import FORMATS, JPEG, format_by_suffix, picture_format_names
 
 log = logging.getLogger(__name__)
+
+_MAGIC_BYTES = 64
+"""How much of a file is read to recognise its format; at least the longest `Format.magic`."""
 
 
 class PictureFiles(Source):
@@ -27,7 +30,7 @@ class PictureFiles(Source):
                 self._form = FrameFormat.of(first.pixels)
                 self._bytes = first.pixels.nbytes
                 uncompressed = path.stat().st_size >= self._bytes
-                self.replays_quickly = uncompressed or path.suffix.lower() in stills.JPEG
+                self.replays_quickly = uncompressed or format_by_suffix(path) is JPEG
                 return
             except InputError as error:
                 self._skip(path, error)
@@ -57,21 +60,23 @@ class PictureFiles(Source):
 
 
 def read_picture(path: Path) -> tuple[Frame, Optical]:
-    """One frame from one file, whatever its suffix claims."""
+    """One frame from one file. Its first bytes choose the reader, since a suffix can be wrong."""
     try:
-        with path.open("rb") as file:
-            magic = file.read(4)
-            data = b"" if magic in tiff.MAGIC else magic + file.read()
+        picture: tuple[Frame, Optical] = load_entry(_reader_for(path))(path)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    if magic not in tiff.MAGIC:
-        pixels, profile = stills.decode(data, str(path))
-        return Frame(pixels, str(path)), Optical(profile=profile)
-    stack = tiff.TiffStack(path, one_frame=True)
-    if stack.count != 1:
-        raise InputError(
-            f"{path} is a stack of {stack.count} frames, not one frame. Fuse it by itself, or "
-            "its whole folder with `sweepfuse batch`."
-        )
-    (frame,) = stack.frames()
-    return replace(frame, z=stack.recorded_z), stack.optical
+    return picture
+
+
+def _reader_for(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(_MAGIC_BYTES)
+    if not head:
+        raise InputError(f"{path} is empty.")
+    for entry in FORMATS:
+        if entry.read_frame and head.startswith(entry.magic):
+            return entry.read_frame
+    named = format_by_suffix(path)
+    if named and named.read_frame and not named.magic:
+        return named.read_frame
+    raise InputError(f"{path} is not a {picture_format_names()} picture.")

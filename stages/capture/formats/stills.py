@@ -2,6 +2,7 @@
 
 import io
 import struct
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -16,11 +17,9 @@ from PIL import (
 )
 
 from ...errors import InputError
-from ...frames import Array, FrameFormat
+from ...frames import Array, Frame, FrameFormat
+from ..source import Optical
 from .appearance import upright, without_alpha
-
-JPEG = {".jpg", ".jpeg", ".jpe", ".jfif"}
-SUFFIXES = {".png", ".bmp", ".webp", *JPEG}
 
 # Pillow reads the header, so that a size is checked before memory is spent on it, and OpenCV the
 # pixels, because it keeps 16-bit colour.
@@ -30,6 +29,11 @@ _HEADERS: dict[bytes, type[ImageFile.ImageFile]] = {
     b"BM": BmpImagePlugin.BmpImageFile,
     b"RIFF": WebPImagePlugin.WebPImageFile,
 }
+
+
+def read_frame(path: Path) -> tuple[Frame, Optical]:
+    pixels, profile = decode(path.read_bytes(), str(path))
+    return Frame(pixels, str(path)), Optical(profile=profile)
 
 
 def decode(data: bytes, name: str) -> tuple[Array, bytes | None]:
@@ -60,7 +64,7 @@ def _read_header(data: bytes, name: str) -> ImageFile.ImageFile:
                 return reader(io.BytesIO(data))
             except (OSError, SyntaxError, ValueError) as error:
                 raise InputError(f"{name} is damaged or only half written.") from error
-    raise InputError(f"{name} is not a PNG, JPEG, TIFF, BMP or WebP picture.")
+    raise InputError(f"{name} is not a PNG, JPEG, BMP or WebP picture.")
 
 
 def _orientation(header: ImageFile.ImageFile) -> int:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from math import prod
@@ -13,12 +14,13 @@ import tifffile
 
 from ...errors import InputError
 from ...frames import Array, Frame, FrameFormat
-from ..source import Source, picked
+from ..settings import CaptureSettings
+from ..source import Optical, Source, picked
 from .appearance import upright, without_alpha
+from .table import TIFF
 from .tiff_metadata import read_optical, read_z
 
-SUFFIXES = {".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"}
-MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+SUFFIXES = TIFF.suffixes
 
 _UNNAMED = "IQ"
 """What tifffile calls the axis of pages that nothing describes."""
@@ -126,6 +128,22 @@ class TiffStack(Source):
             if not file.pages or file.pages.next_page_offset is None or _breaks_off(file):
                 raise InputError(f"{self._path} is damaged or only half written.")
             yield file
+
+
+def open_stack(path: Path, settings: CaptureSettings) -> Source:
+    return TiffStack(path, settings.axis)
+
+
+def read_frame(path: Path) -> tuple[Frame, Optical]:
+    """The one frame of a file in a folder of frames."""
+    stack = TiffStack(path, one_frame=True)
+    if stack.count != 1:
+        raise InputError(
+            f"{path} is a stack of {stack.count} frames, not one frame. Fuse it by itself, or "
+            "its whole folder with `sweepfuse batch`."
+        )
+    (frame,) = stack.frames()
+    return replace(frame, z=stack.recorded_z), stack.optical
 
 
 def _breaks_off(file: tifffile.TiffFile) -> bool:

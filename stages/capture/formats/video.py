@@ -9,6 +9,7 @@ import av
 
 from ...errors import InputError
 from ...frames import Frame, FrameFormat
+from ..settings import CaptureSettings
 from ..source import Source
 from .video_decoding import VideoDecoder
 
@@ -88,3 +89,7 @@ class VideoFile(Source):
             container.close()
             raise InputError(f"{self._path} is not a picture or a video.")
         return container
+
+
+def open_stack(path: Path, settings: CaptureSettings) -> Source:
+    return VideoFile(path)

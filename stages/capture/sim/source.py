@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import count
 
 from ...frames import Frame
-from ..settings import SimSettings
-from ..source import CameraSource, Silence
+from ..settings import SimSettings, SourceSettings
+from ..source import CameraSource, Silence, Source
 from .microscope import Microscope
 
 
@@ -32,3 +32,7 @@ class SimSource(CameraSource):
 
     def command(self, name: str, value: float | None) -> None:
         self.focus = None if value is None else value * (self._microscope.settings.steps - 1)
+
+
+def open_simulator(address: str, settings: SourceSettings) -> Source:
+    return SimSource(settings.sim)

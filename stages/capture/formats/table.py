@@ -1,0 +1,62 @@
+"""Says which file formats are read, how a file of each is recognised, and what reads it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Format:
+    """Its functions are named from `stages.capture`, and imported when they are first needed."""
+
+    name: str
+    suffixes: Collection[str]
+    """In lower case."""
+    magic: tuple[bytes, ...] = ()
+    """How its files begin. Where given, this and not the suffix chooses `read_frame`."""
+    read_frame: str | None = None
+    """`(path) -> (Frame, Optical)`, if a file can be one frame of a folder."""
+    open_stack: str | None = None
+    """`(path, CaptureSettings) -> Source`, if a file can be a whole stack."""
+
+
+_READ_STILL = "formats.stills:read_frame"
+
+TIFF = Format(
+    "TIFF",
+    {".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"},
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    read_frame="formats.tiff:read_frame",
+    open_stack="formats.tiff:open_stack",
+)
+JPEG = Format("JPEG", {".jpg", ".jpeg", ".jpe", ".jfif"}, (b"\xff\xd8",), read_frame=_READ_STILL)
+VIDEO = Format(
+    "video",
+    {".mp4", ".mov", ".mkv", ".avi", ".webm", ".h264", ".mjpg", ".mjpeg", ".m4v"},
+    open_stack="formats.video:open_stack",
+)
+"""Also tried for a single file that no other format takes, since FFmpeg reads many more."""
+
+FORMATS = (
+    TIFF,
+    Format("PNG", {".png"}, (b"\x89PNG",), read_frame=_READ_STILL),
+    JPEG,
+    Format("BMP", {".bmp"}, (b"BM",), read_frame=_READ_STILL),
+    Format("WebP", {".webp"}, (b"RIFF",), read_frame=_READ_STILL),
+    VIDEO,
+)
+
+
+def format_by_suffix(path: Path) -> Format | None:
+    suffix = path.suffix.lower()
+    return next((entry for entry in FORMATS if suffix in entry.suffixes), None)
+
+
+def has_video_suffix(path: Path) -> bool:
+    return format_by_suffix(path) is VIDEO
+
+
+def picture_format_names() -> str:
+    """The formats whose files can be frames, listed for a message: "TIFF, PNG or JPEG"."""
+    *others, last = (entry.name for entry in FORMATS if entry.read_frame)
+    return f"{', '.join(others)} or {last}"
