@@ -1,7 +1,9 @@
 import json
 import subprocess
 import threading
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import islice
 from pathlib import Path
 
 import cv2
@@ -27,8 +29,12 @@ from rtsp import rtsp_camera
 from sweepfuse.pipeline import Config, Pipeline, fuse
 from sweepfuse.stages.capture.cameras.genicam import unpack
 from sweepfuse.stages.capture.cameras.imagezmq import parse
+from sweepfuse.stages.capture.cameras.video_stream import NetworkStream
 from sweepfuse.stages.errors import InputError
 from sweepfuse.tools.truth import psnr
+
+TORN = 8
+"""The number of the frame that the MJPEG camera sends only the start of."""
 
 
 def jpeg(frame):
@@ -47,7 +53,7 @@ def mjpeg_camera(sweep):
             self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
             self.end_headers()
             try:
-                self.play([*pictures[:8], pictures[8][:900], *pictures[8:]])
+                self.play([*pictures[:TORN], pictures[TORN][:900], *pictures[TORN:]])
                 while trouble != "disappears" and not over.wait(0.01):
                     self.play({"blocks": [], "freezes": pictures[-1:]}.get(trouble, pictures[-2:]))
             except ConnectionError:
@@ -71,8 +77,14 @@ def mjpeg_camera(sweep):
 
 
 def test_mjpeg_over_http_is_fused_and_a_torn_frame_is_counted(mjpeg_camera, sweep, tmp_path):
+    # A live run may drop any frame, the torn one too. Only the source itself shows them all.
+    with closing(NetworkStream(mjpeg_camera.address)) as source:
+        usable = [frame.usable for frame in islice(source.frames(), 20)]
+    assert usable == [number != TORN for number in range(20)]
     report, (stack,) = run_live(mjpeg_camera.address, tmp_path, capture__frames=20, method="cli-s")
-    assert report.frames_rejected + report.frames_dropped >= 1
+    numbers = [frame["number"] for frame in read_json(stack / "stack.json")["frames"]]
+    assert TORN not in numbers
+    assert report.frames_rejected + report.frames_dropped == 20 - len(numbers)
     assert psnr(fused(stack), sweep.picture) > max(psnr(f, sweep.picture) for f in sweep.frames)
 
 
