@@ -1,1 +1,1 @@
-"""Sources of frames: the only stage that touches the outside."""
+"""Gives frames from files, cameras and a simulator: the only stage that touches the outside."""

@@ -1,4 +1,4 @@
-"""Libraries that only some users need."""
+"""Imports an optional library by name, or says which package to install for it."""
 
 from importlib import import_module
 from types import ModuleType
@@ -11,9 +11,11 @@ EXTRAS = {
     "serial": ("G-code focus drives", "pyserial"),
     "distributed": ("Batches", '"dask[distributed]"'),
 }
+"""For each module: what needs it, and what to give to `pip install`."""
 
 
 def extra(module: str) -> ModuleType:
+    """Import one of `EXTRAS`."""
     try:
         return import_module(module)
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""Settings of the sources."""
+"""The settings of capture, cameras, focus drives and the simulator, with their valid ranges."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
@@ -85,6 +85,7 @@ class DriveSettings(Settings):
 
     @property
     def span(self) -> tuple[float, float]:
+        """Where a sweep starts and where it ends, in µm."""
         assert self.lowest is not None
         assert self.highest is not None
         start = self.lowest if self.start is None else self.start

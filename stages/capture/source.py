@@ -1,4 +1,4 @@
-"""What every source of frames offers."""
+"""Defines `Source`, the interface through which every camera and file gives its frames."""
 
 import re
 from abc import ABC, abstractmethod
@@ -18,9 +18,9 @@ class Optical:
     """What a source knows about its pictures, to be carried into the results."""
 
     pixel_size: float | None = None
-    """µm"""
+    """µm of specimen across one pixel."""
     z_step: float | None = None
-    """µm"""
+    """µm of focus between frames."""
     profile: bytes | None = None
     """An ICC colour profile."""
     rgb: bool = True
@@ -31,17 +31,23 @@ class Silence(Enum):
     """What it means when no frame comes for a few seconds."""
 
     USUAL = "usual"
+    """Nothing is wrong, as with a folder that waits for its next picture."""
     NOTABLE = "notable"
+    """Warn, and go on waiting."""
     FATAL = "fatal"
+    """The camera is lost."""
 
 
 class Source(ABC):
-    """Opening one raises `InputError` if there is nothing to read."""
+    """A supply of frames. A subclass sets the attributes in which it differs from these.
+
+    Opening one raises `InputError` if there is nothing to read.
+    """
 
     live = False
-    """A live source never waits: a frame that finds the chain full is dropped."""
+    """Whether it cannot be made to wait, so that a frame is dropped if the pipeline is busy."""
     fps: float | None = None
-    """The pace to keep when none is asked for; None for a source that sets its own."""
+    """Frames a second at which to read it, unless set otherwise; None if it sets its own pace."""
     count: int | None = None
     """How many frames there are, where that is known beforehand."""
     series = 1
@@ -59,19 +65,20 @@ class Source(ABC):
     """Whether opening it again after a failure goes on from the present, as a camera's does."""
     silence = Silence.USUAL
     busy_until = 0.0
-    """By `time.monotonic`. Until then it is moving something, and silence does not count."""
+    """A `time.monotonic` value. Until then it is moving a drive, and no frame is expected."""
     may_freeze = False
     """Whether it is known to repeat its last frame when the camera behind it has gone."""
     buffered = 2
-    """How many stale frames it may hand out after a pause."""
+    """How many old frames its driver may hold. That many are discarded after a focus move."""
     commands: frozenset[str] = frozenset()
+    """The names that `command` accepts."""
 
     @abstractmethod
     def frames(self) -> Iterator[Frame]:
         """The frames, for as long as there are any."""
 
     def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
-        """Some of the frames of a source that replays. The numbers rise."""
+        """The frames with these numbers, which must ascend, from a source that replays."""
         return picked(self.frames(), numbers)
 
     def command(self, name: str, value: float | None) -> None:  # noqa: B027
@@ -85,20 +92,22 @@ class Source(ABC):
 
 
 class CameraSource(Source, ABC):
+    """A source with the usual attributes of a camera."""
+
     live = resizes = reopens = True
     silence = Silence.FATAL
 
 
 def picked(items: Iterator[T], numbers: Sequence[int]) -> Iterator[T]:
-    """The items at some rising numbers, as far as there are any."""
-    passed = 0
+    """The items at these ascending indices, stopping early if the items run out."""
+    consumed = 0
     for number in numbers:
-        if (item := next(islice(items, number - passed, None), None)) is None:
+        if (item := next(islice(items, number - consumed, None), None)) is None:
             return
-        passed = number + 1
+        consumed = number + 1
         yield item
 
 
 def without_password(name: str) -> str:
-    """A source's name, fit to be shown."""
+    """A source's name without the `user:password@` of an address, so that it can be shown."""
     return re.sub(r"(?<=://)[^/]*@", "", name)

@@ -1,4 +1,4 @@
-"""`genicam:CTI`: industrial cameras, through the one GenTL producer that is named."""
+"""`genicam:CTI`: gives frames from the first camera that a GenTL driver (a .cti file) finds."""
 
 import re
 from collections.abc import Iterator
@@ -15,19 +15,21 @@ from ..settings import CameraSettings, SourceSettings
 from ..source import CameraSource, Source
 from .granted import report_granted
 
-# GenICam names a pattern by its first row, and OpenCV by the second.
 _BAYER = {
     "RG": cv2.COLOR_BayerBG2RGB,
     "GR": cv2.COLOR_BayerGB2RGB,
     "GB": cv2.COLOR_BayerGR2RGB,
     "BG": cv2.COLOR_BayerRG2RGB,
 }
+"""Demosaicing for each Bayer pattern. GenICam names one by its first row, OpenCV by its second."""
+
 _NODES = {
     "width": ("Width", 1),
     "height": ("Height", 1),
     "rate": ("AcquisitionFrameRate", 1),
     "exposure": ("ExposureTime", 1000),
 }
+"""For each camera setting: GenICam's name for it, and the factor to its unit (ms to µs)."""
 
 
 class GenICam(CameraSource):
@@ -51,13 +53,13 @@ class GenICam(CameraSource):
         while True:
             try:
                 with self._camera.fetch() as buffer:
-                    parts = [
+                    components = [
                         (p.data.copy(), p.data_format, p.height, p.width)
                         for p in buffer.payload.components
                     ]
             except Exception as error:
                 raise RunError(f"The GenICam camera failed: {error}") from error
-            yield Frame(unpack(*parts[0])) if parts else UNREADABLE
+            yield Frame(unpack(*components[0])) if components else UNREADABLE
 
     def close(self) -> None:
         self._camera.destroy()
@@ -76,6 +78,7 @@ def unpack(data: Array, layout: str, height: int, width: int) -> Array:
 
 
 def _configure(nodes: Any, settings: CameraSettings) -> None:
+    """Write the settings to the camera's nodes, as GenICam calls its properties."""
     pixel_format = {"PixelFormat": settings.pixel_format} if settings.pixel_format else {}
     for name, value in (pixel_format | settings.properties).items():
         getattr(nodes, name).from_string(str(int(value) if isinstance(value, bool) else value))
@@ -83,8 +86,8 @@ def _configure(nodes: Any, settings: CameraSettings) -> None:
     for key, (name, scale) in _NODES.items():
         # What a camera lacks or refuses is reported below, as not granted.
         with suppress(Exception):
-            if wish := getattr(settings, key):
-                getattr(nodes, name).value = wish * scale
+            if wanted := getattr(settings, key):
+                getattr(nodes, name).value = wanted * scale
         with suppress(Exception):
             granted[key] = getattr(nodes, name).value / scale
     report_granted("The GenICam camera", settings, nodes.PixelFormat.value, granted)

@@ -18,13 +18,22 @@ from ..source import Silence, Source
 log = logging.getLogger(__name__)
 
 MAX_MESSAGE_BYTES = 1_500_000_000
+"""A larger message is refused. Higher admits larger frames, and lets a sender take more memory."""
+
 _MAX_HEADER_BYTES = 10_000
+"""A longer JSON header is rejected. Higher allows longer notes, and costs more parsing."""
+
+_QUEUED_MESSAGES = 2
+"""How many frames may wait in the socket. Higher absorbs bursts, and adds delay and memory."""
+
+_LINGER_MS = 100
+"""Milliseconds to wait on closing for the last answer to be sent. Higher delays the exit."""
 
 
 class ImageZmq(Source):
-    """We listen and answer each frame, so a sender waits rather than loses frames.
+    """Listens at the address and answers each frame, so a sender waits rather than loses frames.
 
-    With `?subscribe` after the address we connect to a publisher instead, and may drop some.
+    With `?subscribe` after the address it connects to a publisher instead, and may drop frames.
     """
 
     resizes = reopens = True
@@ -35,7 +44,8 @@ class ImageZmq(Source):
         self.live = query == "subscribe"
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.SUB if self.live else zmq.REP)
-        self._socket.maxmsgsize, self._socket.rcvhwm = MAX_MESSAGE_BYTES, 2
+        self._socket.maxmsgsize = MAX_MESSAGE_BYTES
+        self._socket.rcvhwm = _QUEUED_MESSAGES
         try:
             if self.live:
                 self._socket.subscribe(b"")
@@ -62,11 +72,11 @@ class ImageZmq(Source):
                 yield UNREADABLE
 
     def close(self) -> None:
-        self._context.destroy(linger=100)
+        self._context.destroy(linger=_LINGER_MS)
 
 
 def parse(parts: list[bytes]) -> Frame:
-    """A JSON header, then raw pixels (colour as BGR, like OpenCV's) or a JPEG."""
+    """The frame in a message: a JSON header, then raw pixels (colour as BGR) or a JPEG."""
     try:
         text, data = parts
         header = json.loads(text[:_MAX_HEADER_BYTES])

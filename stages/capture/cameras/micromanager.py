@@ -11,15 +11,27 @@ from ..settings import CameraSettings, SourceSettings
 from ..source import CameraSource, Optical, Source
 from .granted import report_granted
 
+_BUFFERED_FRAMES = 8
+"""Frames that Micro-Manager's buffer holds. Higher outlasts longer stalls, and takes memory."""
+
+_MIN_BUFFER_MIB = 32
+"""The least size of that buffer in MiB, which gives small, fast frames more room."""
+
+_POLL_SECONDS = 0.002
+"""The pause between checks for a new frame. Higher uses less processor time, and adds delay."""
+
 
 class MicroManager(CameraSource):
     def __init__(self, config: str, settings: CameraSettings, drive: str | None) -> None:
-        """With no `config`, the demo devices. With a `drive`, it takes each picture on demand."""
+        """An empty `config` loads the demo devices. With a `drive`, frames are taken singly."""
         if config and not Path(config).is_file():
             raise InputError(f"There is no Micro-Manager configuration '{config}'.")
         self._driven, self.core = bool(drive), extra("pymmcore_plus").CMMCorePlus()
         try:
-            self.core.loadSystemConfiguration(*filter(None, [config and Path(config).resolve()]))
+            if config:
+                self.core.loadSystemConfiguration(Path(config).resolve())
+            else:
+                self.core.loadSystemConfiguration()
             camera = self.core.getCameraDevice()
             pixel_type = {"PixelType": settings.pixel_format} if settings.pixel_format else {}
             for name, value in (pixel_type | settings.properties).items():
@@ -33,11 +45,11 @@ class MicroManager(CameraSource):
                 "height": self.core.getImageHeight(),
                 "exposure": self.core.getExposure(),
             }
-            layout = self.core.getProperty(camera, "PixelType")
+            pixel_format = self.core.getProperty(camera, "PixelType")
         except (OSError, RuntimeError, ValueError) as error:
             reason = str(error).strip().splitlines()[0]
             raise InputError(f"Micro-Manager cannot start its camera: {reason}") from error
-        report_granted(camera, settings, layout, granted)
+        report_granted(camera, settings, pixel_format, granted)
         self.optical = Optical(pixel_size=self.core.getPixelSizeUm() or None)
         self.buffered = 0
 
@@ -46,15 +58,16 @@ class MicroManager(CameraSource):
         try:
             while self._driven:
                 yield Frame(core.snap())
-            core.setCircularBufferMemoryFootprint(max(32, 8 * core.getImageBufferSize() // 2**20))
+            buffer_mib = _BUFFERED_FRAMES * core.getImageBufferSize() // 2**20
+            core.setCircularBufferMemoryFootprint(max(_MIN_BUFFER_MIB, buffer_mib))
             core.startContinuousSequenceAcquisition(0)
             while core.isSequenceRunning():
                 if not core.getRemainingImageCount():
-                    time.sleep(0.002)
+                    time.sleep(_POLL_SECONDS)
                     continue
                 pixels = core.getLastImage()
                 core.clearCircularBuffer()
-                # Frames of a running camera carry no z, and the stage is read a moment too late.
+                # No z is given: the frame carries none, and the stage may have moved since.
                 yield Frame(pixels)
         except RuntimeError as error:
             raise RunError(f"Micro-Manager's camera failed: {error}") from error

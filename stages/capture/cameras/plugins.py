@@ -1,4 +1,7 @@
-"""Sources from other packages. docs/rigs.md shows how to write one."""
+"""Finds the sources that other packages register, and turns their arrays into frames.
+
+docs/rigs.md shows how to write one.
+"""
 
 from collections.abc import Iterator
 from importlib.metadata import EntryPoint, entry_points
@@ -10,6 +13,7 @@ from ..source import CameraSource, Silence
 
 
 def plugins() -> dict[str, EntryPoint]:
+    """The installed sources, by the NAME that opens each as `NAME:ADDRESS`."""
     return {point.name: point for point in entry_points(group="sweepfuse.sources")}
 
 

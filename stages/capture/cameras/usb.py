@@ -1,4 +1,4 @@
-"""USB and built-in cameras, through OpenCV."""
+"""Takes the number or device path of a USB or built-in camera, and gives frames through OpenCV."""
 
 import sys
 from collections.abc import Iterator
@@ -12,7 +12,10 @@ from ..source import CameraSource, Source
 from .granted import report_granted
 
 _MANUAL_EXPOSURE = 1
-"""Video4Linux's number for it."""
+"""The value of Video4Linux's exposure mode that turns automatic exposure off."""
+
+_EXPOSURE_UNITS_PER_MS = 10
+"""Video4Linux counts the exposure in tenths of a millisecond."""
 
 
 class Camera(CameraSource):
@@ -32,24 +35,28 @@ class Camera(CameraSource):
             raise InputError(f"camera.pixel_format must be four letters, such as MJPG, not {code}.")
         self._capture.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*code))
         self._capture.set(cv2.CAP_PROP_BUFFERSIZE, 1)
-        if code == "Y16 ":
+        if code == "Y16 ":  # 16-bit grey, which OpenCV would reduce to 8-bit colour
             self._capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
         # Other systems count the exposure in other units, so there it is reported as not granted.
         exposure = settings.exposure if sys.platform == "linux" else None
         if exposure:
             self._capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, _MANUAL_EXPOSURE)
-        wishes = {
+        # For each setting: OpenCV's property, the value asked for, and the factor to its unit.
+        requests = {
             "width": (cv2.CAP_PROP_FRAME_WIDTH, settings.width, 1),
             "height": (cv2.CAP_PROP_FRAME_HEIGHT, settings.height, 1),
             "rate": (cv2.CAP_PROP_FPS, settings.rate, 1),
-            "exposure": (cv2.CAP_PROP_EXPOSURE, exposure, 10),  # in tenths of a ms
+            "exposure": (cv2.CAP_PROP_EXPOSURE, exposure, _EXPOSURE_UNITS_PER_MS),
         }
-        for key, wish, scale in wishes.values():
-            if wish:
-                self._capture.set(key, wish * scale)
-        given = int(self._capture.get(cv2.CAP_PROP_FOURCC)) % 2**32
-        granted = {name: self._capture.get(key) / scale for name, (key, _, scale) in wishes.items()}
-        report_granted(self._name, settings, given.to_bytes(4, "little").decode("latin-1"), granted)
+        for key, wanted, scale in requests.values():
+            if wanted:
+                self._capture.set(key, wanted * scale)
+        fourcc = int(self._capture.get(cv2.CAP_PROP_FOURCC)) % 2**32
+        granted_format = fourcc.to_bytes(4, "little").decode("latin-1")
+        granted = {
+            name: self._capture.get(key) / scale for name, (key, _, scale) in requests.items()
+        }
+        report_granted(self._name, settings, granted_format, granted)
 
     def frames(self) -> Iterator[Frame]:
         while True:

@@ -1,4 +1,4 @@
-"""Video that arrives as it is made: MJPEG over HTTP, RTSP, and standard input."""
+"""Decodes video as it arrives over HTTP, RTSP or standard input, and gives its frames."""
 
 from collections.abc import Iterator
 
@@ -10,9 +10,15 @@ from ..formats.video_decoding import VideoDecoder
 from ..settings import SourceSettings
 from ..source import CameraSource, Silence, Source, without_password
 
-# Looking at as little as possible before the first frame keeps the delay short.
-_OPTIONS = {"probesize": "65536", "analyzeduration": "100000"}
-_TIMEOUT = 4.0
+_PROBE_OPTIONS = {"probesize": "65536", "analyzeduration": "100000"}
+"""How many bytes and microseconds FFmpeg examines to recognise a stream. Higher recognises more
+streams, and delays the first frame."""
+
+_CONNECT_SECONDS = 10
+"""How long to wait for a camera to answer. Higher suits slow ones, and reports a dead one later."""
+
+_READ_SECONDS = 4.0
+"""How long to wait for more data. Higher outlasts longer stalls, and reports a loss later."""
 
 
 class NetworkStream(CameraSource):
@@ -21,7 +27,11 @@ class NetworkStream(CameraSource):
         self.may_freeze = address.startswith("http")
         protocols = {"protocol_whitelist": "http,https,tcp,tls,rtp,udp", "rtsp_transport": "tcp"}
         try:
-            self._container = av.open(address, options=_OPTIONS | protocols, timeout=(10, _TIMEOUT))
+            self._container = av.open(
+                address,
+                options=_PROBE_OPTIONS | protocols,
+                timeout=(_CONNECT_SECONDS, _READ_SECONDS),
+            )
         except av.FFmpegError as error:
             raise InputError(f"{self._name} cannot be opened: {error.strerror}.") from error
 
@@ -34,14 +44,14 @@ class NetworkStream(CameraSource):
 
 
 class StandardInput(CameraSource):
-    """Nothing is dropped: the pipe makes its writer wait."""
+    """Video piped in. No frame is dropped, since a full pipe makes its writer wait."""
 
     live = reopens = False
     silence = Silence.NOTABLE
 
     def frames(self) -> Iterator[Frame]:
         try:
-            container = av.open("pipe:0", options=_OPTIONS | {"protocol_whitelist": "pipe"})
+            container = av.open("pipe:0", options=_PROBE_OPTIONS | {"protocol_whitelist": "pipe"})
         except av.FFmpegError as error:
             raise InputError(
                 "Standard input holds no video. Pipe H.264 or MJPEG into it, "

@@ -1,10 +1,11 @@
-"""`watch:DIR`: the pictures that a tethered camera drops into a folder, and those already there."""
+"""`watch:DIR`: gives the pictures in a folder as frames, and then each new one that appears."""
 
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import InputError, RunError
 from ...frames import UNREADABLE, Frame
@@ -15,13 +16,21 @@ from ..source import Source
 
 log = logging.getLogger(__name__)
 
-_LOOK = 0.1
-_SETTLED = 0.3
-"""Seconds for which a file must be unchanged before it is read."""
-_GIVEN_UP = 10.0
-"""Seconds after which a file that is unchanged and still unreadable holds up no others."""
+_POLL_SECONDS = 0.1
+"""The pause between listings of the folder. Higher costs less, and finds a new file later."""
 
-Stamp = tuple[int, int]
+_SETTLE_SECONDS = 0.3
+"""How long a file must be unchanged before it is read. Higher tries fewer half-written files,
+and delays every frame."""
+
+_GIVE_UP_SECONDS = 10.0
+"""How long an unchanged, unreadable file is tried before it is skipped. Higher allows for a
+writer that stalls, and lets a broken file hold up the later ones for longer."""
+
+
+class _FileState(NamedTuple):
+    size: int
+    modified_ns: int
 
 
 class WatchedFolder(Source):
@@ -33,50 +42,56 @@ class WatchedFolder(Source):
         if not folder.is_dir():
             raise InputError(f"There is no folder '{folder}' to watch.")
         self._folder = folder
-        self._taken: dict[Path, Stamp] = {}
+        self._taken: dict[Path, _FileState] = {}
         log.info("Watching %s.", folder)
 
     def frames(self) -> Iterator[Frame]:
-        waiting: dict[Path, tuple[Stamp, float]] = {}
+        # For each file not yet taken: its state, and the time since which it has had that state.
+        waiting: dict[Path, tuple[_FileState, float]] = {}
         while True:
-            stamps, now = self._stamps(), time.monotonic()
+            states, now = self._states(), time.monotonic()
             # A name that has gone may come back as a new picture.
-            self._taken = {path: stamp for path, stamp in self._taken.items() if path in stamps}
-            unchanged = {path: at for path, (old, at) in waiting.items() if stamps.get(path) == old}
+            self._taken = {path: state for path, state in self._taken.items() if path in states}
+            unchanged = {path: at for path, (old, at) in waiting.items() if states.get(path) == old}
+            # A file that was taken counts as new if its size changes, but not if it is touched.
             waiting = {
-                path: (stamp, unchanged.get(path, now))
-                for path, stamp in stamps.items()
-                if path not in self._taken or self._taken[path][0] != stamp[0]
+                path: (state, unchanged.get(path, now))
+                for path, state in states.items()
+                if path not in self._taken or self._taken[path].size != state.size
             }
             for path in natural_order(waiting):
-                stamp, since = waiting[path]
-                if now - since < _SETTLED or (frame := self._read(path, now - since)) is None:
-                    break
-                self._taken[path] = stamp
+                state, since = waiting[path]
+                if (
+                    now - since < _SETTLE_SECONDS
+                    or (frame := self._read(path, now - since)) is None
+                ):
+                    break  # later files wait for this one, to keep the order
+                self._taken[path] = state
                 if not is_ours(path):
                     yield frame
-            time.sleep(_LOOK)
+            time.sleep(_POLL_SECONDS)
 
     def _read(self, path: Path, unchanged_for: float) -> Frame | None:
+        """None if the file cannot be read yet, and should be tried again."""
         try:
             frame, self.optical = read_picture(path)
         except InputError as error:
-            if unchanged_for < _GIVEN_UP:
+            if unchanged_for < _GIVE_UP_SECONDS:
                 return None
             log.warning("%s Skipping it.", error)
             return UNREADABLE
         return frame
 
-    def _stamps(self) -> dict[Path, Stamp]:
-        stamps = {}
+    def _states(self) -> dict[Path, _FileState]:
+        states = {}
         try:
             for path in filter(looks_like_picture, self._folder.iterdir()):
                 with suppress(FileNotFoundError):
                     status = path.stat()
-                    stamps[path] = status.st_size, status.st_mtime_ns
+                    states[path] = _FileState(status.st_size, status.st_mtime_ns)
         except OSError as error:
             raise RunError(f"{self._folder} cannot be watched: {error.strerror}.") from error
-        return stamps
+        return states
 
 
 def open_folder(address: str, settings: SourceSettings) -> Source:

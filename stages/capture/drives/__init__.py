@@ -1,1 +1,1 @@
-"""Motorised focus: one kind of drive a file, and the sweeps that any of them can make."""
+"""Motorised focus drives, one kind a file. `table.py` says which name opens which."""

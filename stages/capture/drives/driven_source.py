@@ -1,4 +1,4 @@
-"""A camera and a focus drive together, as one source whose frames know their z."""
+"""Takes a camera and a focus drive, sweeps the focus, and gives frames labelled with their z."""
 
 import threading
 import time
@@ -15,9 +15,18 @@ from ..settings import DriveSettings
 from ..source import Source
 from .drive import Drive
 
+_ROUNDING_STEPS = 1e-6
+"""The share of a step added before rounding down, so that a sweep does not lose its last step."""
+
+_REMEMBERED_MOVES = 1000
+"""Moves kept for finding a frame's z. Higher covers a longer `drive.lag`, and slows each frame."""
+
 
 class DrivenSource(Source):
-    """Between sweeps its frames are only shown. After a failure it is never opened again."""
+    """Frames between sweeps are marked idle: they are shown, but not fused.
+
+    It is not opened again after a failure, so that nothing moves unexpectedly.
+    """
 
     commands = frozenset({"sweep"})
     resizes = True
@@ -26,22 +35,26 @@ class DrivenSource(Source):
         self._camera, self._drive, self._settings = camera, drive, settings
         self.live = settings.motion == "continuous"
         self.fps, self.optical, self.silence = camera.fps, camera.optical, camera.silence
-        self._asked = threading.Event()
+        self._sweep_requested = threading.Event()
         self._pictures = camera.frames()
 
     def frames(self) -> Iterator[Frame]:
         settings, drive = self._settings, self._drive
         start, stop = settings.span
         try:
-            # The first frame sets the chain up, so that nothing moves before it is ready.
+            # The pipeline sets itself up on its first frame. Nothing moves until it has.
             yield replace(next(self._pictures), z=drive.position(), idle=True)
             for number in count():
                 if settings.sweeps is not None and number >= settings.sweeps:
                     if not settings.on_request:
                         return
                     yield from self._idle()
-                self._travel(start)
-                sweep = self._glide if settings.motion == "continuous" else self._step
+                self._move_and_settle(start)
+                sweep = (
+                    self._continuous_sweep
+                    if settings.motion == "continuous"
+                    else self._stepped_sweep
+                )
                 yield from sweep(start, stop)
                 if settings.both_ways:
                     start, stop = stop, start
@@ -49,7 +62,7 @@ class DrivenSource(Source):
             drive.halt()
 
     def command(self, name: str, value: float | None) -> None:
-        self._asked.set()
+        self._sweep_requested.set()
 
     def abort(self) -> None:
         self._drive.halt()
@@ -61,44 +74,45 @@ class DrivenSource(Source):
             self._camera.close()
 
     def _idle(self) -> Iterator[Frame]:
+        """Frames at the present position, until another sweep is requested."""
         z = self._drive.position()
-        while not self._asked.is_set():
+        while not self._sweep_requested.is_set():
             self._drive.check()
             yield replace(next(self._pictures), z=z, idle=True)
-        self._asked.clear()
+        self._sweep_requested.clear()
 
-    def _step(self, start: float, stop: float) -> Iterator[Frame]:
-        steps = int(abs(stop - start) / self._settings.step + 1e-6)
+    def _stepped_sweep(self, start: float, stop: float) -> Iterator[Frame]:
+        steps = int(abs(stop - start) / self._settings.step + _ROUNDING_STEPS)
         for number in range(steps + 1):
             z = start + float(np.copysign(number * self._settings.step, stop - start))
-            self._travel(z)
+            self._move_and_settle(z)
             yield replace(next(self._pictures), z=z, last=number == steps)
 
-    def _glide(self, start: float, stop: float) -> Iterator[Frame]:
+    def _continuous_sweep(self, start: float, stop: float) -> Iterator[Frame]:
         """A frame's z is where the drive was told to be, `lag` seconds before it arrived."""
         drive, speed, lag = self._drive, self._settings.speed, self._settings.lag
         began, duration = time.monotonic(), abs(stop - start) / speed
-        told = deque([(began, start)], maxlen=1000)
+        commanded = deque([(began, start)], maxlen=_REMEMBERED_MOVES)
         if drive.glides:
             drive.move_to(stop, speed)
-            told.append((began + duration, stop))
+            commanded.append((began + duration, stop))
         done = False
         while not done:
             if not drive.glides:
                 z = float(np.interp(time.monotonic(), [began, began + duration], [start, stop]))
                 drive.move_to(z, speed)
-                told.append((time.monotonic(), z))
-            frame, taken = next(self._pictures), time.monotonic() - lag
+                commanded.append((time.monotonic(), z))
+            frame, exposed_at = next(self._pictures), time.monotonic() - lag
             drive.check()
-            times, places = np.transpose(told)
-            z = float(np.interp(taken, times, places))
+            times, positions = np.transpose(commanded)
+            z = float(np.interp(exposed_at, times, positions))
             done = z == stop
             yield replace(frame, z=z, last=done)
         with self._moving():
             drive.wait(duration)
 
-    def _travel(self, z: float) -> None:
-        """Go there, let it settle, and drop the frames that were taken on the way."""
+    def _move_and_settle(self, z: float) -> None:
+        """Move to `z`, wait for vibration to end, and drop the frames taken on the way."""
         drive, settings = self._drive, self._settings
         with self._moving():
             here = drive.position()
@@ -111,6 +125,7 @@ class DrivenSource(Source):
 
     @contextmanager
     def _moving(self) -> Iterator[None]:
+        """While the drive moves, a lack of frames must not be taken for a lost camera."""
         self.busy_until = float("inf")
         try:
             yield

@@ -1,4 +1,4 @@
-"""The Z axis of a GRBL or Marlin controller on a serial port."""
+"""Turns focus moves into G-code for the Z axis of a GRBL or Marlin board on a serial port."""
 
 import re
 import threading
@@ -11,19 +11,44 @@ from ..settings import DriveSettings
 from ..source import Source
 from .drive import Drive
 
-_ANSWER = 3.0
-_START = 6.0
-"""Opening the port restarts many boards, which then need a few seconds."""
+_ANSWER_SECONDS = 3.0
+"""How long to wait for an answer. Higher suits slow boards, and reports a dead one later."""
+
+_START_SECONDS = 6.0
+"""How long to wait for the first answer, since opening the port restarts many boards. Higher
+suits boards that start slowly, and reports a wrong port later."""
+
+_RETRY_SECONDS = 0.5
+"""The time between queries to a starting board. Lower finds it sooner, but must let it answer."""
+
+_READ_SECONDS = 0.02
+"""The longest that one read blocks. Higher uses less processor time, and notices a halt later."""
+
+_WRITE_SECONDS = 1
+"""The longest that one write blocks. Higher allows for a busy board, and can delay a halt."""
+
+_UM_PER_MM = 1000
+"""G-code is in millimetres, and a `Drive` in µm."""
+
 _TROUBLE = re.compile(r"error|alarm|<(alarm|door|hold)|!!|echo:unknown", re.IGNORECASE)
+"""How a line begins in which GRBL or Marlin reports a fault, a hold or an unknown command."""
+
 _RESTARTED = re.compile(r"Grbl |start$")
+"""The line that each prints when it starts."""
 
 
 class GcodeDrive(Drive):
+    """A subclass gives the four commands and patterns in which its firmware differs."""
+
     glides = True
     _ask_position: bytes
+    """Makes the board report its position."""
     _position: re.Pattern[str]
+    """Matches that report, with the millimetres in the group `z`."""
     _await_arrival: str
+    """A command that is answered only when every move has ended."""
     _stop: bytes
+    """Stops a move at once."""
 
     def __init__(self, settings: DriveSettings, camera: Source) -> None:
         super().__init__(settings, camera)
@@ -31,7 +56,11 @@ class GcodeDrive(Drive):
             raise InputError("A G-code drive needs drive.port, such as /dev/ttyUSB0.")
         try:
             self._port = extra("serial").Serial(
-                settings.port, settings.baud, timeout=0.02, write_timeout=1, exclusive=True
+                settings.port,
+                settings.baud,
+                timeout=_READ_SECONDS,
+                write_timeout=_WRITE_SECONDS,
+                exclusive=True,
             )
         except OSError as error:
             raise InputError(f"{settings.port} cannot be opened: {error}") from error
@@ -39,27 +68,28 @@ class GcodeDrive(Drive):
         self._writing = threading.Lock()
         self._moving = self._halted = self._ready = False
         try:
-            self._greet()
+            self._wait_until_ready()
             for line in ("G21", "G90"):  # millimetres, absolute
-                self._command(line, _ANSWER)
+                self._command(line, _ANSWER_SECONDS)
         except BaseException:
             self._port.close()
             raise
 
     def _go(self, z: float, speed: float) -> None:
         self._moving = True
-        self._command(f"{self._prefix}G1 Z{z / 1000:.5f} F{speed * 60 / 1000:.4f}", _ANSWER)
+        z_mm, mm_per_minute = z / _UM_PER_MM, speed * 60 / _UM_PER_MM
+        self._command(f"{self._prefix}G1 Z{z_mm:.5f} F{mm_per_minute:.4f}", _ANSWER_SECONDS)
 
     def wait(self, seconds: float) -> None:
-        """`ok` to a move means only that it was accepted. This is answered on arrival."""
-        self._command(self._await_arrival, 2 * seconds + _ANSWER)
+        """The `ok` to a move means only that it was queued, so arrival is asked for separately."""
+        self._command(self._await_arrival, 2 * seconds + _ANSWER_SECONDS)
         self._moving = False
 
     def position(self) -> float:
-        return 1000 * float(self._ask(_ANSWER)["z"])
+        return _UM_PER_MM * float(self._query_position(_ANSWER_SECONDS)["z"])
 
     def check(self) -> None:
-        self._lines(block=False)
+        self._read_lines(block=False)
 
     def halt(self) -> None:
         with self._writing, suppress(OSError):
@@ -72,26 +102,27 @@ class GcodeDrive(Drive):
         self.halt()
         self._port.close()
 
-    def _greet(self) -> None:
-        deadline = time.monotonic() + _START
+    def _wait_until_ready(self) -> None:
+        deadline = time.monotonic() + _START_SECONDS
         while not self._ready:
             try:
                 # Limits are in the coordinates that the controller reports, so move in those.
-                self._prefix = "G53 " if "MPos" in self._ask(0.5)[0] else ""
+                # "MPos" marks machine coordinates, which G53 selects.
+                self._prefix = "G53 " if "MPos" in self._query_position(_RETRY_SECONDS)[0] else ""
                 self._ready = True
-            except _SilenceError:
+            except _NoAnswerError:
                 if time.monotonic() > deadline:
                     raise
 
-    def _ask(self, patience: float) -> re.Match[str]:
+    def _query_position(self, timeout: float) -> re.Match[str]:
         self._write(self._ask_position)
         whole_line = self._ask_position.endswith(b"\n")
-        return self._until(self._position, patience, then_ok=whole_line)
+        return self._read_until(self._position, timeout, then_ok=whole_line)
 
-    def _command(self, line: str, patience: float) -> None:
+    def _command(self, line: str, timeout: float) -> None:
         self.check()
         self._write(line.encode() + b"\n")
-        self._until(re.compile("^ok"), patience)
+        self._read_until(re.compile("^ok"), timeout)
 
     def _write(self, data: bytes) -> None:
         with self._writing:
@@ -102,18 +133,20 @@ class GcodeDrive(Drive):
             except OSError as error:
                 raise RunError(f"The drive on {self._name} is gone ({error}).") from error
 
-    def _until(
-        self, wanted: re.Pattern[str], patience: float, *, then_ok: bool = False
+    def _read_until(
+        self, wanted: re.Pattern[str], timeout: float, *, then_ok: bool = False
     ) -> re.Match[str]:
-        deadline, found = time.monotonic() + patience, None
+        """Read up to a line that matches and, with `then_ok`, on to the `ok` that follows."""
+        deadline, found = time.monotonic() + timeout, None
         while time.monotonic() < deadline and not self._halted:
-            for line in self._lines(block=True):
+            for line in self._read_lines(block=True):
                 found = found or wanted.search(line)
                 if found and (not then_ok or line.startswith("ok")):
                     return found
-        raise _SilenceError(f"The drive on {self._name} does not answer.")
+        raise _NoAnswerError(f"The drive on {self._name} does not answer.")
 
-    def _lines(self, *, block: bool) -> list[str]:
+    def _read_lines(self, *, block: bool) -> list[str]:
+        """The whole lines that have arrived. Raises `RunError` if one of them reports trouble."""
         try:
             self._unread += self._port.read(self._port.in_waiting or int(block))
         except OSError as error:
@@ -127,7 +160,7 @@ class GcodeDrive(Drive):
         return lines
 
 
-class _SilenceError(RunError):
+class _NoAnswerError(RunError):
     pass
 
 

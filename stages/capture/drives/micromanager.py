@@ -1,4 +1,4 @@
-"""The Z stage of a Micro-Manager configuration."""
+"""Passes focus moves to the Z stage of the camera's Micro-Manager configuration."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,6 +8,10 @@ from ...errors import InputError, RunError
 from ..settings import DriveSettings
 from ..source import Source
 from .drive import Drive
+
+_SPARE_SECONDS = 5
+"""Allowed for a move beyond twice its expected time. Higher suits slow stages, and reports a
+stuck one later."""
 
 
 class MicroManagerDrive(Drive):
@@ -23,16 +27,17 @@ class MicroManagerDrive(Drive):
     def _go(self, z: float, speed: float) -> None:
         if self._halted:
             raise RunError("The focus drive has been stopped.")
-        with self._reporting():
+        with self._as_run_error():
             self._core.setPosition(self._name, z)
 
     def wait(self, seconds: float) -> None:
-        with self._reporting():
-            self._core.setTimeoutMs(round(1000 * (2 * seconds + 5)))
+        with self._as_run_error():
+            timeout = 2 * seconds + _SPARE_SECONDS
+            self._core.setTimeoutMs(round(1000 * timeout))
             self._core.waitForDevice(self._name)
 
     def position(self) -> float:
-        with self._reporting():
+        with self._as_run_error():
             return float(self._core.getPosition(self._name))
 
     def halt(self) -> None:
@@ -41,7 +46,7 @@ class MicroManagerDrive(Drive):
             self._core.stop(self._name)
 
     @contextmanager
-    def _reporting(self) -> Iterator[None]:
+    def _as_run_error(self) -> Iterator[None]:
         try:
             yield
         except RuntimeError as error:

@@ -1,4 +1,4 @@
-"""The focus of the simulated microscope."""
+"""Passes focus moves to the simulated microscope, which makes them at once."""
 
 from ...errors import InputError, RunError
 from ..settings import DriveSettings
@@ -21,7 +21,7 @@ class SimDrive(Drive):
         self._microscope.focus = z
 
     def wait(self, seconds: float) -> None:
-        """It is there at once."""
+        """A simulated move takes no time."""
 
     def position(self) -> float:
         return self._microscope.focus or 0.0

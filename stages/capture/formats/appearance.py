@@ -1,4 +1,4 @@
-"""Making stored pixels look as a viewer shows them."""
+"""Takes pixels as a file stores them, and returns them upright and opaque, as in a viewer."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def without_alpha(pixels: Array) -> Array:
     """Lay a picture whose last channel is opacity over white."""
     colour, alpha = pixels[..., :-1], pixels[..., -1:]
     white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "ui" else 1.0
-    # Some cameras fill the fourth channel with zeros and mean nothing by it.
+    # Some cameras pad pixels with a zero channel, so all zeros is not taken as transparent.
     if alpha.min() < white and alpha.any():
         opacity = alpha / np.float32(white)
         colour = quantise(colour * opacity + white * (1 - opacity), pixels.dtype)

@@ -1,4 +1,4 @@
-"""From what the user named to a source: folders, patterns, pictures, TIFF stacks and videos."""
+"""Takes the names of files, folders and patterns, and gives their files, opened as a source."""
 
 import glob
 from collections.abc import Sequence
@@ -23,10 +23,12 @@ def find_files(names: Sequence[str | Path]) -> list[Path]:
         found = [file for folder in folders for file in pictures_among(_contents(folder))]
     else:
         found = pictures_among(paths)
-        # A shell sorts z10 before z2; any other order was chosen by the user.
-        chosen = list(filter(set(found).__contains__, paths))
-        if not _sorted_as_text(chosen):
-            found = chosen
+        # Names in a shell's order (z10 before z2) probably came from a wildcard, and are put in
+        # natural order. Any other order was chosen by the user, and is kept.
+        frames = set(found)
+        as_given = [path for path in paths if path in frames]
+        if not _sorted_as_text(as_given):
+            found = as_given
     if not found:
         where = ", ".join(map(str, names[:3]))
         raise InputError(f"There are no pictures ({picture_format_names()}) in {where}.")
@@ -49,6 +51,7 @@ def _stack_opener_for(path: Path) -> str | None:
 
 
 def _expand(name: str | Path) -> list[Path]:
+    """The path itself if it exists, or else its matches as a wildcard pattern."""
     path = Path(name).expanduser()
     if str(name) and path.exists():
         return [path]

@@ -1,4 +1,4 @@
-"""Which files of a folder are frames, and in which order."""
+"""Takes the files of a folder, and returns those that are frames, in the order of their names."""
 
 import logging
 import os
@@ -13,15 +13,21 @@ log = logging.getLogger(__name__)
 
 SIGNATURE = "fused by sweepfuse"
 """Written into every picture that we make, so that it is not taken for a frame later."""
-_SIGNED_WITHIN = 4096
+
+_SIGNATURE_SEARCH_BYTES = 4096
+"""Bytes searched for it at each end of a file. Higher finds it behind more metadata, and makes
+listing a folder slower."""
+
+_NAMES_IN_NOTICE = 5
+"""How many skipped files the notice names. The rest are only counted."""
 
 
 def natural_order(paths: Iterable[Path]) -> list[Path]:
-    """Sort as people count: z2 before z10, whatever the case."""
+    """Sort numbers in names by their value: z2 before z10, whatever the case."""
 
     def key(path: Path) -> tuple[list[str | int], str]:
         text = unicodedata.normalize("NFC", str(path.with_suffix(""))).casefold()
-        parts = re.split(r"(\d+)", text)
+        parts = re.split(r"(\d+)", text)  # every second part is a number
         return [int(part) if at % 2 else part for at, part in enumerate(parts)], str(path)
 
     return sorted(paths, key=key)
@@ -34,10 +40,11 @@ def looks_like_picture(path: Path) -> bool:
 
 
 def is_ours(path: Path) -> bool:
+    """Whether sweepfuse wrote this picture, as a result."""
     try:
         with path.open("rb") as file:
-            head = file.read(_SIGNED_WITHIN)
-            file.seek(max(0, os.fstat(file.fileno()).st_size - _SIGNED_WITHIN))
+            head = file.read(_SIGNATURE_SEARCH_BYTES)
+            file.seek(max(0, os.fstat(file.fileno()).st_size - _SIGNATURE_SEARCH_BYTES))
             return SIGNATURE.encode() in head + file.read()
     except OSError:
         return False
@@ -47,10 +54,11 @@ def pictures_among(paths: Collection[Path]) -> list[Path]:
     """The frames among some files, in natural order, with one notice of what is left out."""
     files = [path for path in paths if not path.is_dir()]
     pictures = [path for path in files if looks_like_picture(path)]
-    # Results alone may be stacked again on purpose.
+    # Earlier results are left out, unless there is nothing else: then they are meant as frames.
     frames = [path for path in pictures if not is_ours(path)] or pictures
     skipped = [path.name for path in natural_order(set(files) - set(frames))]
     if skipped and frames:
-        more = f" and {len(skipped) - 5} more" if len(skipped) > 5 else ""
-        log.info("Skipping what is not a frame: %s%s.", ", ".join(skipped[:5]), more)
+        named, unnamed = skipped[:_NAMES_IN_NOTICE], skipped[_NAMES_IN_NOTICE:]
+        more = f" and {len(unnamed)} more" if unnamed else ""
+        log.info("Skipping what is not a frame: %s%s.", ", ".join(named), more)
     return natural_order(frames)

@@ -1,4 +1,4 @@
-"""Picture files, one frame each, decoded a little ahead of their use."""
+"""Reads picture files as one frame each, decoding the next few in threads."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -24,12 +24,13 @@ class PictureFiles(Source):
         self._paths, self._skip_bad = paths, skip_bad
         self._skipped: set[Path] = set()
         self.count = len(paths)
+        # The first readable picture sets the size and type that all must have.
         for path in paths:
             try:
                 first, self.optical = read_picture(path)
                 self._form = FrameFormat.of(first.pixels)
-                self._bytes = first.pixels.nbytes
-                uncompressed = path.stat().st_size >= self._bytes
+                self._frame_bytes = first.pixels.nbytes
+                uncompressed = path.stat().st_size >= self._frame_bytes
                 self.replays_quickly = uncompressed or format_by_suffix(path) is JPEG
                 return
             except InputError as error:
@@ -37,7 +38,8 @@ class PictureFiles(Source):
         raise InputError(f"None of the {len(paths)} pictures can be read.")
 
     def frames(self) -> Iterator[Frame]:
-        return prefetch(self._read, self._paths, 2 * self._bytes)
+        # Decoding holds a frame about twice: as the file's bytes and as pixels.
+        return prefetch(self._read, self._paths, 2 * self._frame_bytes)
 
     def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
         return (self._read(self._paths[number]) for number in numbers)
@@ -52,6 +54,7 @@ class PictureFiles(Source):
         return frame
 
     def _skip(self, path: Path, error: InputError) -> None:
+        """Warn once about a bad file, or stop if bad files are not to be skipped."""
         if not self._skip_bad:
             raise InputError(f"{error} To go on without it, add --skip-bad.") from error
         if path not in self._skipped:

@@ -1,4 +1,4 @@
-"""Decoding one PNG, JPEG, BMP or WebP picture."""
+"""Decodes one PNG, JPEG, BMP or WebP picture into its pixels and colour profile."""
 
 import io
 import struct
@@ -21,6 +21,10 @@ from ...frames import Array, Frame, FrameFormat
 from ..source import Optical
 from .appearance import upright, without_alpha
 
+_PNG_TRAILER_BYTES = 4096
+"""How far from the end of a PNG its closing chunk may lie. A file without one there counts as
+half written. Higher allows more appended data."""
+
 # Pillow reads the header, so that a size is checked before memory is spent on it, and OpenCV the
 # pixels, because it keeps 16-bit colour.
 _HEADERS: dict[bytes, type[ImageFile.ImageFile]] = {
@@ -39,18 +43,22 @@ def read_frame(path: Path) -> tuple[Frame, Optical]:
 def decode(data: bytes, name: str) -> tuple[Array, bytes | None]:
     """The pixels as a viewer shows them, and the ICC profile if there is one."""
     header = _read_header(data, name)
-    FrameFormat(header.height, header.width, 1, "uint8")
-    whole = header.format != "PNG" or b"IEND" in data[-4096:]
-    plain = header.format == "JPEG" and header.mode == "RGB"
-    flags = cv2.IMREAD_COLOR_RGB | cv2.IMREAD_IGNORE_ORIENTATION if plain else cv2.IMREAD_UNCHANGED
+    FrameFormat(header.height, header.width, 1, "uint8")  # refuses a huge frame
+    whole = header.format != "PNG" or b"IEND" in data[-_PNG_TRAILER_BYTES:]
+    # OpenCV can decode a colour JPEG straight to RGB, which saves a conversion from BGR.
+    rgb_jpeg = header.format == "JPEG" and header.mode == "RGB"
+    flags = (
+        cv2.IMREAD_COLOR_RGB | cv2.IMREAD_IGNORE_ORIENTATION if rgb_jpeg else cv2.IMREAD_UNCHANGED
+    )
     pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags) if whole else None
     if pixels is None:
         raise InputError(f"{name} is damaged or only half written.")
-    if pixels.ndim == 3 and not plain:
+    if pixels.ndim == 3 and not rgb_jpeg:
         if pixels.shape[2] == 4:
             pixels = without_alpha(pixels)
         grey = header.mode == "LA"
         pixels = pixels[..., 0] if grey else cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
+    # A CMYK profile does not describe the RGB pixels that come out.
     profile = header.info.get("icc_profile") if header.mode != "CMYK" else None
     return upright(pixels, _orientation(header)), profile
 
@@ -68,6 +76,7 @@ def _read_header(data: bytes, name: str) -> ImageFile.ImageFile:
 
 
 def _orientation(header: ImageFile.ImageFile) -> int:
+    """The EXIF orientation, or 1 (upright) if it is missing or damaged."""
     exif = Image.Exif()
     try:
         exif.load(header.info.get("exif", b""))

@@ -1,4 +1,8 @@
-"""TIFF files: plain pages, and ImageJ, OME and Micro-Manager stacks with Z, C and T axes."""
+"""Reads frames from a TIFF file: plain pages, or an ImageJ, OME or Micro-Manager stack.
+
+Axes have tifffile's letters: Y and X for rows and columns, S for the samples of a pixel (such as
+red, green and blue), C for channels, Z for focus, T for time and R for stage positions.
+"""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -22,9 +26,14 @@ from .tiff_metadata import read_optical, read_z
 
 SUFFIXES = TIFF.suffixes
 
-_UNNAMED = "IQ"
-"""What tifffile calls the axis of pages that nothing describes."""
-_NAMES = {"T": "time points", "C": "channels", "R": "positions"}
+_UNNAMED_AXES = "IQ"
+"""tifffile's letters for a run of pages whose meaning the file does not state."""
+
+_AXIS_NAMES = {"T": "time points", "C": "channels", "R": "positions"}
+"""What to call an axis in a message."""
+
+_ALPHA_SAMPLES = {tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA}
+"""The kinds of extra sample that mean opacity."""
 
 
 class TiffStack(Source):
@@ -39,17 +48,19 @@ class TiffStack(Source):
             shapes = [dict(zip(item.axes, item.shape, strict=True)) for item in file.series]
             if not shapes:
                 raise InputError(f"{path} holds no picture.")
-            self._paged = all(set(shape) <= set(_UNNAMED + "YXS") for shape in shapes) and (
-                len(shapes) > 1 and not file.is_ome
-            )
+            # tifffile may split plain pages into several series. They are still one sweep.
+            no_named_axes = all(set(shape) <= set(_UNNAMED_AXES + "YXS") for shape in shapes)
+            self._page_by_page = no_named_axes and len(shapes) > 1 and not file.is_ome
             self.count = self.series = 0
             for series, shape in zip(file.series, shapes, strict=True):
                 along = self._sweep_axis(shape, one_frame)
                 channels = prod(shape.get(name, 1) for name in "CS" if name != along)
-                FrameFormat(shape.get("Y", 1), shape.get("X", 1), channels, series.dtype.name)
-                frames = series.size // (shape.get("Y", 1) * shape.get("X", 1) * channels)
+                height, width = shape.get("Y", 1), shape.get("X", 1)
+                FrameFormat(height, width, channels, series.dtype.name)  # refuses a huge frame
+                frames = series.size // (height * width * channels)
                 self.count += frames
-                self.series = 1 if self._paged else self.series + frames // shape.get(along, 1)
+                sweeps = frames // shape.get(along, 1)
+                self.series = 1 if self._page_by_page else self.series + sweeps
             self.replays_quickly = file.pages.first.compression == tifffile.COMPRESSION.NONE
             self.recorded_z = read_z(file)
             self.optical = read_optical(file, rgb="C" not in shapes[0] or axis == "C")
@@ -64,7 +75,7 @@ class TiffStack(Source):
 
     def _entries(self, file: tifffile.TiffFile) -> Iterator[tuple[Callable[[], Array], str, int]]:
         """For each frame: how to read it, where it is, and its series."""
-        if self._paged:
+        if self._page_by_page:
             for number, page in enumerate(file.pages):
                 if page.keyframe and not page.keyframe.is_reduced:
                     yield partial(_as_shown, file, page), f"Page {number + 1} of ", 0
@@ -75,29 +86,31 @@ class TiffStack(Source):
                 yield read, f"Slice {number + 1} of " if self.count != 1 else "", count
 
     def _sweep_axis(self, shape: dict[str, int], one_frame: bool) -> str:
-        along = next((name for name in self._axis + _UNNAMED if name in shape), "")
+        """The letter of the axis along which the focus changes, or "" for a single frame."""
+        along = next((name for name in self._axis + _UNNAMED_AXES if name in shape), "")
         others = [name for name in shape if name not in ("YXSC" if one_frame else "YXS")]
         if others and not along:
-            has = " and ".join(f"{shape[name]} {_NAMES.get(name, name)}" for name in others)
+            has = " and ".join(f"{shape[name]} {_AXIS_NAMES.get(name, name)}" for name in others)
             likely = next((name for name in "TC" if name in others), None)
-            cure = f" If they are focus steps, add --set capture.axis={likely}." if likely else ""
-            raise InputError(f"{self._path} has no {self._axis} axis, only {has}.{cure}")
+            advice = f" If they are focus steps, add --set capture.axis={likely}." if likely else ""
+            raise InputError(f"{self._path} has no {self._axis} axis, only {has}.{advice}")
         return along
 
     def _sweeps(
         self, file: tifffile.TiffFile, series: tifffile.TiffPageSeries
     ) -> Iterator[list[Callable[[], Array]]]:
+        """For each time point or position: a function for each of its frames, which reads it."""
         shape = dict(zip(series.axes, series.shape, strict=True))
         along = self._sweep_axis(shape, one_frame=True)
-        outer = [name for name in shape if name not in "YXS"]
-        repeated = [name for name in outer if name not in (along, "C")]
+        plane_axes = [name for name in shape if name not in "YXS"]
+        repeated = [name for name in plane_axes if name not in (along, "C")]
         channels = [{}] if along == "C" else [{"C": c} for c in range(shape.get("C", 1))]
 
         def plane(place: dict[str, int]) -> Array:
             index = 0
-            for name in outer:
+            for name in plane_axes:
                 index = index * shape[name] + place[name]
-            return self._plane(file, series, index, prod(shape[name] for name in outer))
+            return self._plane(file, series, index, prod(shape[name] for name in plane_axes))
 
         def frame(place: dict[str, int]) -> Array:
             planes = [plane(place | channel) for channel in channels]
@@ -110,8 +123,9 @@ class TiffStack(Source):
     def _plane(
         self, file: tifffile.TiffFile, series: tifffile.TiffPageSeries, index: int, count: int
     ) -> Array:
+        """Read the plane at `index`, of the `count` that the series should have."""
         key = series.keyframe
-        with _reading(self._path):
+        with _as_input_error(self._path):
             if len(series) < count and series.dataoffset is not None:
                 # Large ImageJ files describe only their first page; the rest follow it directly.
                 file.filehandle.seek(series.dataoffset + index * key.nbytes)
@@ -124,8 +138,8 @@ class TiffStack(Source):
 
     @contextmanager
     def _open(self) -> Iterator[tifffile.TiffFile]:
-        with _reading(self._path), tifffile.TiffFile(self._path) as file:
-            if not file.pages or file.pages.next_page_offset is None or _breaks_off(file):
+        with _as_input_error(self._path), tifffile.TiffFile(self._path) as file:
+            if not file.pages or file.pages.next_page_offset is None or _is_truncated(file):
                 raise InputError(f"{self._path} is damaged or only half written.")
             yield file
 
@@ -146,15 +160,15 @@ def read_frame(path: Path) -> tuple[Frame, Optical]:
     return replace(frame, z=stack.recorded_z), stack.optical
 
 
-def _breaks_off(file: tifffile.TiffFile) -> bool:
-    """Whether the last page that can be read points on to another."""
+def _is_truncated(file: tifffile.TiffFile) -> bool:
+    """Whether the last page that can be read points to a further one, which is then missing."""
     file.filehandle.seek(file.pages.next_page_offset or 0)
     return any(file.filehandle.read(file.tiff.offsetsize))
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    """tifffile and its codecs raise many kinds of error on a broken file."""
+def _as_input_error(path: Path) -> Iterator[None]:
+    """Turn the many errors that tifffile and its codecs raise on a broken file into one."""
     try:
         yield
     except (InputError, MemoryError):
@@ -164,6 +178,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def _as_shown(file: tifffile.TiffFile, page: tifffile.TiffPage | tifffile.TiffFrame) -> Array:
+    """A page's pixels as a viewer shows them: channels last, black at 0, opaque and upright."""
     key, pixels = page.keyframe, page.asarray(maxworkers=1)
     assert key is not None
     if key.axes.startswith("S"):
@@ -174,7 +189,7 @@ def _as_shown(file: tifffile.TiffFile, page: tifffile.TiffPage | tifffile.TiffFr
     if key.photometric == tifffile.PHOTOMETRIC.PALETTE and not (file.is_imagej or file.is_ome):
         palette = np.asarray(key.colormap).T
         pixels = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)[pixels]
-    rgb_and_one = key.photometric == tifffile.PHOTOMETRIC.RGB and key.samplesperpixel == 4
-    if rgb_and_one or {1, 2} & set(key.extrasamples[-1:]):
+    rgba = key.photometric == tifffile.PHOTOMETRIC.RGB and key.samplesperpixel == 4
+    if rgba or _ALPHA_SAMPLES & set(key.extrasamples[-1:]):
         pixels = without_alpha(pixels)
     return upright(pixels, int(key.tags.valueof("Orientation", 1)))

@@ -1,4 +1,4 @@
-"""Pixel size, z step and colour profile, as microscope software writes them into TIFF files."""
+"""Reads the pixel size, z step and colour profile from the metadata of a TIFF file."""
 
 import math
 from typing import Any
@@ -12,13 +12,18 @@ _MICROMETRES = {
     "nm": 1e-3, "um": 1.0, "µm": 1.0, "μm": 1.0, "\\u00b5m": 1.0, "micron": 1.0, "microns": 1.0,
     "mm": 1e3, "cm": 1e4, "m": 1e6,
 }  # fmt: skip
-_COARSEST_PIXEL = 20.0
-"""A plain resolution tag with pixels larger than this many µm is a print size, such as 300 dpi."""
+"""µm in one of each unit, under the spellings that files use."""
+
+_UM_PER_CM = _MICROMETRES["cm"]
+
+_COARSEST_PIXEL_UM = 20.0
+"""µm. A plain resolution tag with larger pixels is taken for a print size, such as 300 dpi, and
+ignored. Higher accepts lower magnifications, and takes more print sizes for calibrations."""
 
 
 def read_optical(file: tifffile.TiffFile, *, rgb: bool) -> Optical:
     page = file.pages.first
-    per_unit = page.resolution[0]
+    pixels_per_unit = page.resolution[0]
     pixel_size = z_step = None
     if file.ome_metadata:
         pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
@@ -28,21 +33,25 @@ def read_optical(file: tifffile.TiffFile, *, rgb: bool) -> Optical:
             for axis in "XZ"
         )
     elif (notes := file.imagej_metadata) and "unit" in notes:
-        pixel_size = _length(per_unit and 1 / per_unit, notes["unit"])
-        # ImageJ leaves a spacing of 1 out, but also any that it was never told.
+        pixel_size = _length(pixels_per_unit and 1 / pixels_per_unit, notes["unit"])
+        # ImageJ omits the spacing both when it is 1 and when it is unknown, so none is assumed.
         z_step = _length(notes.get("spacing"), notes.get("zunit", notes["unit"]))
-    elif page.resolutionunit == tifffile.RESUNIT.CENTIMETER and per_unit > 1e4 / _COARSEST_PIXEL:
-        pixel_size = 1e4 / per_unit
+    elif (
+        page.resolutionunit == tifffile.RESUNIT.CENTIMETER
+        and pixels_per_unit > _UM_PER_CM / _COARSEST_PIXEL_UM
+    ):
+        pixel_size = _UM_PER_CM / pixels_per_unit
     return Optical(pixel_size, z_step, page.tags.valueof("InterColorProfile"), rgb)
 
 
 def read_z(file: tifffile.TiffFile) -> float | None:
-    """The focus position in µm that a kept raw frame carries."""
+    """The focus position in µm that sweepfuse writes into a raw frame that it saves."""
     z = (file.shaped_metadata or [{}])[0].get("z_um")
     return float(z) if isinstance(z, int | float) and math.isfinite(z) else None
 
 
 def _length(value: Any, unit: str) -> float | None:
+    """A length in µm, or None if the value or its unit makes no sense."""
     try:
         length = abs(float(value)) * _MICROMETRES[str(unit).lower()]
     except (KeyError, TypeError, ValueError):

@@ -1,4 +1,7 @@
-"""Defocus of a layered scene: disc blur in linear light, nearer layers hiding farther ones."""
+"""Takes a layered scene and a focus position, and returns the defocused picture.
+
+Each layer is blurred with a disc in linear light, and nearer layers hide farther ones.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +13,20 @@ from ...frames import Array
 from ...imaging.filters import enlarge, shrink
 from ...imaging.jit import kernel
 
-_UNIT = 4096
-"""Linear light is stored as uint16 in these units, which leaves room for glints 16 times white."""
+_WHITE = 4096
+"""The uint16 value that stands for white in linear light, which leaves room for glints 16 times
+as bright. Higher resolves dark tones more finely, and clips glints sooner."""
+
+_FIRST_RADII = (0.0, 0.7, 1.2)
+"""The smallest blur radii that are computed beforehand, in pixels."""
+
+_RADIUS_RATIO = 1.4
+"""The ratio of each further radius to the last. Higher saves memory and start-up time, and makes
+the blur between two radii less like a disc."""
+
+_MIN_REDUCED_RADIUS = 2.4
+"""A wide blur is computed on a shrunken picture, in which its radius is at least this many
+pixels. Higher gives a rounder disc, and a slower start."""
 
 
 @dataclass(frozen=True)
@@ -21,8 +36,9 @@ class Layer:
     colour: Array
     """Linear RGB; 1 is white, and glints go above."""
     height: Array
-    """The focus, from 0 to 1, at which it is sharp. Smooth, and defined where it is clear too."""
+    """The focus, from 0 to 1, at which it is sharp. Smooth, and set even where transparent."""
     opacity: Array
+    """From 0 (transparent) to 1."""
 
 
 class Optics:
@@ -32,10 +48,10 @@ class Optics:
         """Layers go from back to front. `blur` is the disc's radius in pixels at defocus 1."""
         self.layers = layers
         self._blur = blur
-        radii = [0.0, 0.7, 1.2]
+        radii = list(_FIRST_RADII)
         while radii[-1] < blur:
-            radii.append(radii[-1] * 1.4)
-        self._squares = np.square(radii, dtype=np.float32)
+            radii.append(radii[-1] * _RADIUS_RATIO)
+        self._squared_radii = np.square(radii, dtype=np.float32)
         self._blurred = [_blur_series(layer, radii) for layer in layers]
 
     def render(self, focus: float | None) -> Array:
@@ -43,7 +59,7 @@ class Optics:
         planes = np.zeros((3, *self.layers[0].height.shape), np.float32)
         blur = 0.0 if focus is None else self._blur
         for layer, blurs in zip(self.layers, self._blurred, strict=True):
-            _lay_over(blurs, self._squares, layer.height, float(focus or 0), blur, planes)
+            _lay_over(blurs, self._squared_radii, layer.height, float(focus or 0), blur, planes)
         return np.asarray(cv2.merge(list(planes)))
 
     def height(self) -> Array:
@@ -57,11 +73,11 @@ class Optics:
 def _blur_series(layer: Layer, radii: Sequence[float]) -> Array:
     """The layer's premultiplied RGBA under a disc of each radius, as (radius, channel, y, x)."""
     opacity = layer.opacity[..., None]
-    sharp = np.dstack([layer.colour * opacity, opacity]).astype(np.float32) * _UNIT
+    sharp = np.dstack([layer.colour * opacity, opacity]).astype(np.float32) * _WHITE
     blurs = np.empty((len(radii), 4, *layer.height.shape), np.uint16)
     reduced = {1: sharp}
     for level, radius in zip(blurs, radii, strict=True):
-        factor = 2 ** max(0, int(np.log2(max(radius, 1) / 2.4)))
+        factor = 2 ** max(0, int(np.log2(max(radius, 1) / _MIN_REDUCED_RADIUS)))
         if factor not in reduced:
             reduced[factor] = shrink(sharp, factor)
         blurred = cv2.filter2D(reduced[factor], -1, _disc(radius / factor))
@@ -71,6 +87,7 @@ def _blur_series(layer: Layer, radii: Sequence[float]) -> Array:
 
 
 def _disc(radius: float) -> Array:
+    """A disc with a smooth edge, as a filter kernel that sums to 1."""
     reach = np.arange(-int(radius + 0.5), int(radius + 0.5) + 1)
     cover = np.clip(radius + 0.5 - np.hypot(reach, reach[:, None]), 0, 1)
     return np.asarray(cover / cover.sum(), np.float32)
@@ -80,7 +97,12 @@ def _disc(radius: float) -> Array:
 def _lay_over(
     blurs: Array, squares: Array, height: Array, focus: float, blur: float, light: Array
 ) -> None:
-    """Blur adds up by its square, so that is what the two nearest levels are mixed by."""
+    """Blur one layer for this focus, and lay it over `light` in place.
+
+    Each pixel mixes the two ready-made blurs on either side of its own radius. They are mixed by
+    the square of the radius (`squares`), since that is how blur adds up. A row is worked through
+    in runs of pixels that lie between the same two blurs.
+    """
     f, u, width = np.float32, np.uint64, height.shape[1]
     square, share, clear = np.empty((3, width), np.float32)
     for y in range(len(height)):
@@ -100,9 +122,9 @@ def _lay_over(
             for i in range(u(start), u(end)):
                 share[i] = (square[i] - low) * (f(1) / (high - low))
                 opacity = f(near[i]) + share[i] * (f(far[i]) - f(near[i]))
-                clear[i] = f(1) - opacity * f(1 / _UNIT)
+                clear[i] = f(1) - opacity * f(1 / _WHITE)
             for c in range(3):
                 near, far, row = blurs[level, c, y], blurs[level + 1, c, y], light[c, y]
                 for i in range(u(start), u(end)):
                     own = f(near[i]) + share[i] * (f(far[i]) - f(near[i]))
-                    row[i] = row[i] * clear[i] + own * f(1 / _UNIT)
+                    row[i] = row[i] * clear[i] + own * f(1 / _WHITE)

@@ -1,4 +1,7 @@
-"""The procedural specimen: a hilly, iridescent leaf with dew, pollen grains and bristles."""
+"""Takes a size and a random generator, and draws the layers of a leaf with pollen and bristles.
+
+The numbers in the drawing functions set only how the specimen looks.
+"""
 
 import cv2
 import numpy as np
@@ -9,7 +12,7 @@ from .optics import Layer
 
 Size = tuple[int, int]
 
-_LEAF = np.array(
+_LEAF_COLOURS = np.array(
     [
         [0.01, 0.05, 0.16],
         [0.01, 0.20, 0.26],
@@ -18,7 +21,10 @@ _LEAF = np.array(
         [0.7, 0.3, 0.04],
     ]
 )
+"""Linear RGB, from the lowest part of the leaf to the highest."""
+
 _LIGHT = np.array([-0.45, -0.55, 0.7])
+"""The direction towards the lamp, as x (right), y (down) and z (towards the viewer)."""
 
 
 def leaf(size: Size, rng: np.random.Generator) -> list[Layer]:
@@ -56,6 +62,7 @@ def bristles(height: Array, rng: np.random.Generator, count: int = 14) -> Layer:
         spine = root + t * reach + t**2 * np.array([rng.uniform(-0.3, 0.3), 0.05]) * rows
         half_width = (1 - t) * np.array([rng.uniform(0.004, 0.009) * rows + 0.5, 0])
         outline = np.vstack([spine - half_width, (spine + half_width)[::-1]])
+        # The corners have 4 fractional bits, and so are given in sixteenths of a pixel.
         cv2.fillPoly(cover, [np.rint(outline * 16).astype(np.int32)], (255,), cv2.LINE_AA, 4)
     opacity = cover.astype(np.float32) / 255
     shine = _shade(gaussian(opacity, 1.5) * 5) * (
@@ -67,6 +74,7 @@ def bristles(height: Array, rng: np.random.Generator, count: int = 14) -> Layer:
 def _epidermis(relief: Array, rng: np.random.Generator) -> Layer:
     """Domed cells whose colour follows the relief, a few of them wet and glinting."""
     size = rows, columns = relief.shape
+    # Each cell is the area nearest to one point of a jittered hexagonal grid.
     pitch = max(10, rows // 20)
     down, across = np.mgrid[0 : rows + pitch : pitch * 0.87, 0 : columns + pitch : pitch]
     across[::2] += pitch / 2
@@ -81,7 +89,9 @@ def _epidermis(relief: Array, rng: np.random.Generator) -> Layer:
     dome = gaussian(1 - np.exp(-to_wall / (0.16 * pitch)), 0.6)
 
     tint = (relief - 0.12) / 0.6 + rng.normal(0, 0.06, cell.max() + 1).astype(np.float32)[cell]
-    ramp = np.stack([np.interp(range(256), np.linspace(0, 255, 5), c) for c in _LEAF.T], axis=1)
+    ramp = np.stack(
+        [np.interp(range(256), np.linspace(0, 255, 5), c) for c in _LEAF_COLOURS.T], axis=1
+    )
     colour = ramp.astype(np.float32)[np.clip(tint * 255, 0, 255).astype(np.uint8)]
     surface = dome * 0.2 * pitch + fine_texture(size, 0.9, rng) * 0.2
     colour *= (_shade(surface) * (0.3 + 0.9 * dome))[..., None]
