@@ -12,7 +12,8 @@ from .scenes import SHAKE, microscope, record
 
 
 def read_frames(name: str | Path) -> list[Array]:
-    return [frame.pixels for frame in open_files(find_files([name]), CaptureSettings()).frames()]
+    frames = open_files(find_files([name]), CaptureSettings()).frames()
+    return [frame.pixels for frame in frames if frame.usable]
 
 
 def footage(stack: Path | None, size: tuple[int, int]) -> list[Array]:

@@ -14,6 +14,7 @@ from ...stages.capture.extras import extra
 from ...stages.capture.formats import tiff
 from ...stages.capture.formats.finding import find_files, open_files
 from ...stages.capture.formats.listing import is_ours, looks_like_picture, natural_order
+from ...stages.capture.formats.table import has_video_suffix
 from ...stages.errors import InputError, RunError
 from ..config import Config
 from ..core.report import Counts
@@ -21,10 +22,10 @@ from ..outputs.atomic import write_text
 from ..outputs.saved_stack import write_files
 from .series import fuse_series
 
-_VIDEOS = {".mp4", ".mov", ".mkv", ".avi", ".webm", ".h264", ".mjpg", ".mjpeg", ".m4v"}
-
 
 class Task(NamedTuple):
+    """One stack to fuse, and the folder for its result."""
+
     source: Path
     target: Path
 
@@ -71,7 +72,7 @@ def _stacks_in(folder: Path, out: Path) -> Iterator[Path]:
         lone_broken_tiff = pictures == [item] and _is_tiff_stack(item) is None
         if item.is_dir() and item != out and not leads_back:
             yield from _stacks_in(item, out)
-        elif item.suffix.lower() in _VIDEOS or lone_broken_tiff:
+        elif has_video_suffix(item) or lone_broken_tiff:
             yield item
 
 
