@@ -1,5 +1,7 @@
 """What only large frames get: a decision for 2×2 pixels at once, and kernels on several cores."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import cv2
 import numpy as np
 import pytest
@@ -59,11 +61,39 @@ def test_the_processes_decide_in_blocks_as_the_stacker_does(large, tmp_path):
     assert np.array_equal(result.image, stacker_of(large.frames).result().image)
 
 
-@pytest.mark.parametrize("method", ["auto", "cli-s"])
-def test_the_number_of_threads_changes_nothing(large, monkeypatch, method):
+@pytest.mark.parametrize(
+    ("method", "must_split"),
+    [("auto", {"filters", "resample"}), ("cli-s", {"filters", "resample", "laplacian"})],
+)
+def test_the_number_of_threads_changes_nothing(large, monkeypatch, method, must_split):
+    """The comparison means something only if the modules in `must_split` did use other threads."""
+    did_split, submit = set(), ThreadPoolExecutor.submit
+
+    def noting_submit(pool, work, *arguments):
+        did_split.add(work.__module__.rpartition(".")[2])
+        return submit(pool, work, *arguments)
+
+    def preview_with(threads):
+        did_split.clear()
+        monkeypatch.setattr(cv2, "getNumThreads", lambda: threads)
+        return stacker_of(large.frames, Config(method=method)).preview()
+
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", noting_submit)
     monkeypatch.setattr(parallel, "_LEAST_VALUES", 1000)
-    previews = []
-    for threads in (1, 7):
-        monkeypatch.setattr(cv2, "getNumThreads", lambda threads=threads: threads)
-        previews.append(stacker_of(large.frames, Config(method=method)).preview())
-    assert np.array_equal(*previews)
+    # Seven go first, or a row that they skip could hold the right values in recycled memory.
+    several = preview_with(7)
+    assert did_split >= must_split
+    single = preview_with(1)
+    assert not did_split & must_split
+    assert np.array_equal(several, single)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+@pytest.mark.parametrize("count", [1, 5, 701])
+def test_the_threads_do_each_item_exactly_once(monkeypatch, threads, count):
+    """Pictures cannot show an item that is done twice, or one that every split leaves out."""
+    monkeypatch.setattr(cv2, "getNumThreads", lambda: threads)
+    ranges = []
+    parallel.in_parallel(lambda start, stop: ranges.append(range(start, stop)), count, 10**9)
+    assert len(ranges) == min(threads, count)
+    assert sorted(item for items in ranges for item in items) == list(range(count))

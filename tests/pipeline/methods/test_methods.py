@@ -54,14 +54,30 @@ def test_flat_frames_give_the_flat_picture(method, value):
     assert np.isfinite(result.confidence).all()
 
 
+@pytest.fixture(scope="module")
+def tissue():
+    return record(microscope("tissue", width=320, height=240, steps=16, blur=4))
+
+
+@pytest.fixture(scope="module")
+def previews(tissue):
+    """The live preview by each measure. All smooth alike, so only the measure tells them apart."""
+    found = {}
+    for kind in MEASURES:
+        stacker = Stacker(Config().updated({"measure.kind": kind, "measure.sigma": 0.7}))
+        for frame in tissue.frames:
+            stacker.add(frame)
+        found[kind] = stacker.preview()
+    return found
+
+
 @pytest.mark.parametrize("kind", MEASURES)
-def test_every_measure_drives_the_live_decision(kind):
-    sweep = record(microscope("tissue", width=320, height=240, steps=16, blur=4))
-    stacker = Stacker(Config().updated({"measure.kind": kind}))
-    for frame in sweep.frames:
-        stacker.add(frame)
-    best = max(psnr(frame, sweep.picture) for frame in sweep.frames)
-    assert psnr(stacker.preview(), sweep.picture) > best + 5
+def test_every_measure_drives_the_live_decision(tissue, previews, kind):
+    best = max(psnr(frame, tissue.picture) for frame in tissue.frames)
+    assert psnr(previews[kind], tissue.picture) > best + 5
+    assert [other for other in MEASURES if np.array_equal(previews[other], previews[kind])] == [
+        kind
+    ]
 
 
 def test_the_measures_follow_their_formulas():
