@@ -1,1 +1,1 @@
-"""Where the focus is: rests, returns and gaps, judged from the frames."""
+"""Measured frames in; each one's focus position, and the sweep's reversals and gaps, out."""

@@ -1,4 +1,4 @@
-"""A frame's signature: how sharp each part of the field is, at three scales."""
+"""A measured frame in; its signature out: how sharp each block of the field is, at three scales."""
 
 import cv2
 import numpy as np
@@ -8,14 +8,24 @@ from ..geometry.placement import Placement
 from ..imaging.filters import block_means, gaussian
 
 _BLOCKS = 10
-"""Across each side of the field."""
+"""Blocks along each side of the field. More tell finer relief apart, and feel noise and shake more.
+"""
+_FLOOR = 0.05
+"""The share of a scale's mean added before the logarithm. Higher quietens empty blocks, and hides
+faint texture.
+"""
+_COMMON_DISCOUNT = 0.7
+"""The share removed of a change that all blocks have in common. Higher resists flicker and motion
+blur, and sees less of a flat specimen's focus.
+"""
 
 
 def signature(response: Array, grey: Array, placement: Placement, side: int) -> Array:
-    """Log amplitudes on the canvas, scaled so that a distance is their RMS difference.
+    """The blocks' log amplitudes of detail, scaled so that a distance is their RMS difference.
 
-    Both planes hold means over cells of `side` pixels, in the frame's own geometry. The coarse
-    scales keep changing with the focus where the response has long sunk into the noise.
+    `response` and `grey` hold means over cells of `side` pixels, in the frame's own geometry; the
+    blocks lie on the canvas. The response is the finest scale. Two coarser ones come from `grey`,
+    and keep changing with the focus where the response has long sunk into the noise.
     """
     coarse = block_means(grey, 4)
     middle, broad = (cv2.absdiff(plane, gaussian(plane, 0.8)) for plane in (grey, coarse))
@@ -23,8 +33,8 @@ def signature(response: Array, grey: Array, placement: Placement, side: int) -> 
     pooled = gaussian(amplitudes, max(1, min(coarse.shape) / _BLOCKS / 3))
     blocks = placement.shrunk(4 * side).sample(pooled, _BLOCKS)
     scales = blocks.reshape(-1, 3).T
-    logs = np.log(
-        (scales + 0.05 * scales.mean(axis=1, keepdims=True)) * placement.mean_gain + 1e-30
-    )
+    floored = scales + _FLOOR * scales.mean(axis=1, keepdims=True)
+    logs = np.log(floored * placement.mean_gain + 1e-30)
     # Flicker and motion blur change all blocks alike, so the common part counts for less.
-    return np.ravel((logs - 0.7 * logs.mean(axis=1, keepdims=True)) / np.sqrt(logs.size))
+    common = logs.mean(axis=1, keepdims=True)
+    return np.ravel((logs - _COMMON_DISCOUNT * common) / np.sqrt(logs.size))

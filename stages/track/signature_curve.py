@@ -1,4 +1,8 @@
-"""The curve that the signatures of a sweep lie on, as samples with known focus positions."""
+"""Signatures with known focus positions in; the position that best fits a new signature out.
+
+The known signatures, the *samples*, are joined by straight segments into a curve. A *place* is a
+focus position on it, in steps.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +12,17 @@ import numpy as np
 from ..frames import Array
 
 _MOST_SAMPLES = 256
-_FAR = 4
-"""A match more steps than this from where the focus is expected must be twice as good."""
+"""At this many, every other sample is dropped. More match more finely, and more slowly."""
+_FAR_STEPS = 4
+"""A match more steps than this from where the focus is expected must be twice as good. Higher
+follows faster moves, and confuses positions that look alike more often.
+"""
 
 
 class Match(NamedTuple):
     place: float
     misfit: float
+    """The distance from the signature to the curve."""
 
 
 class SignatureCurve:
@@ -28,6 +36,7 @@ class SignatureCurve:
         return len(self._samples)
 
     def sample(self, end: int, inwards: int = 0) -> tuple[Array, float]:
+        """The signature and place of the sample at an end, or `inwards` samples from it."""
         at = -1 - inwards if end > 0 else inwards
         return self._samples[at], self._places[at]
 
@@ -40,17 +49,18 @@ class SignatureCurve:
         self._segments = None
 
     def match(self, signature: Array, expected: float) -> Match:
-        """The nearest point on the curve."""
+        """The nearest point on the curve, favouring places close to `expected`."""
         if len(self) == 1:
             return Match(self._places[0], distance(signature, self._samples[0]))
         self._segments = self._segments or _Segments(
             np.array(self._samples), np.array(self._places)
         )
         candidates, misfits = self._segments.nearest(signature)
-        # A flat specimen looks the same on both sides of its focus, and is taken to pass through.
+        # A flat specimen looks the same on both sides of its focus, so keep to the expected side.
         if (plane := self._segments.plane) is not None:
             misfits[(candidates - plane) * (expected - plane) < 0] = np.inf
-        best = int((misfits * np.where(np.abs(candidates - expected) > _FAR, 2, 1)).argmin())
+        penalty = np.where(np.abs(candidates - expected) > _FAR_STEPS, 2, 1)
+        best = int((misfits * penalty).argmin())
         return Match(float(candidates[best]), float(misfits[best]))
 
 
@@ -58,19 +68,22 @@ class _Segments:
     """The straight pieces between samples."""
 
     def __init__(self, samples: Array, places: Array) -> None:
-        self._starts, self._strides = samples[:-1], np.diff(samples, axis=0)
-        self._squares = (self._strides**2).sum(1) + 1e-20
+        self._starts, self._chords = samples[:-1], np.diff(samples, axis=0)
+        self._squared_lengths = (self._chords**2).sum(1) + 1e-20
         self._places, self._steps = places[:-1], np.diff(places)
-        peaks = np.sort(places[samples[:, : samples.shape[1] // 3].argmax(axis=0)])
-        low, middle, high = peaks[len(peaks) * np.array([15, 50, 85]) // 100]
+        # The specimen is flat if most blocks are sharpest within one step of each other.
+        finest_scale = samples[:, : samples.shape[1] // 3]
+        peaks = np.sort(places[finest_scale.argmax(axis=0)])
+        percentile_ranks = len(peaks) * np.array([15, 50, 85]) // 100
+        low, middle, high = peaks[percentile_ranks]
         self.plane = float(middle) if high - low <= 1 and places[0] < middle else None
-        """Where a flat specimen is in focus."""
+        """Where a flat specimen is in focus; None if it is not flat."""
 
     def nearest(self, signature: Array) -> tuple[Array, Array]:
         """For each piece the place of its nearest point, and the distance from there."""
         offsets = signature - self._starts
-        along = (np.einsum("ij,ij->i", offsets, self._strides) / self._squares).clip(0, 1)
-        offsets -= along[:, None] * self._strides
+        along = (np.einsum("ij,ij->i", offsets, self._chords) / self._squared_lengths).clip(0, 1)
+        offsets -= along[:, None] * self._chords
         return self._places + along * self._steps, np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
 
 

@@ -21,13 +21,13 @@ class FocusTracker:
 
     def locate(self, slot: Slot, placement: Placement, number: int, z: float | None) -> Focus:
         """Where a frame was focused: at `z` if the source gave it, otherwise in steps."""
-        seen = signature(slot.cell_response, slot.cell_grey, placement, self._cell_side)
+        pattern = signature(slot.cell_response, slot.cell_grey, placement, self._cell_side)
         position, revised = Position(float(number) if z is None else z, {})
         if z is None and self._estimator:
-            position, revised = self._estimator.locate(seen, number)
+            position, revised = self._estimator.locate(pattern, number)
         elif z is None and not self._even:
-            self._estimator = PositionEstimator(seen, number)
+            self._estimator = PositionEstimator(pattern, number)
         sharpness = cv2.mean(slot.cell_response)[0] * placement.mean_gain
         self._gaps.revise(revised)
-        self._gaps.add(number, position, seen)
+        self._gaps.add(number, position, pattern)
         return Focus(position, sharpness, revised, self._gaps.found())
