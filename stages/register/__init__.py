@@ -1,1 +1,1 @@
-"""Where a frame lies, and how bright it is, relative to the stack."""
+"""Frames in; each one's position and brightness relative to the stack out."""

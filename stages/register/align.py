@@ -1,4 +1,4 @@
-"""Aligning one frame with another, coarse to fine."""
+"""Two thumbnails in; the affine map between them out, refined from coarse to fine."""
 
 import math
 from dataclasses import dataclass
@@ -12,33 +12,52 @@ from .blocks import block_shifts
 from .motion import fit_motion
 from .thumbnail import Thumbnail, warp
 
-_SETTLED = 0.15
-"""A step of fewer pixels than this leaves an error that is far smaller still."""
-_REACH = 1.0
-"""In pixels of the finest level: what it converges from in a step or two."""
-_CLEAN = 0.015
+_CONVERGED = 0.15
+"""A correction below this many pixels of a level ends the work there, since the error left is far
+smaller still. Lower is more exact, and takes more steps.
+"""
+_CAPTURE_RANGE = 1.0
+"""The error, in pixels of the finest level, that this level removes in a step or two. Below it the
+levels between are skipped, so higher is faster and risks not converging.
+"""
+_NOISY_ERROR = 0.015
+"""From this standard error up, in pixels of the finest level, a fit is noisy and has to converge
+further. Lower spends the extra steps on more frames.
+"""
+_CONVERGED_NOISY = 0.04
+"""Replaces `_CONVERGED` for a noisy fit, unless the fit's own error is larger."""
 _MOST_STEPS = 8
+"""Corrections on each level. More recover from a worse guess, and cost time on hopeless frames."""
 _LEAST_MATCH = 0.5
+"""The correlation below which a frame cannot be placed. Higher rejects more foreign frames, and
+more that are only very blurred.
+"""
 _SURE_MATCH = 0.8
+"""The correlation below which a wide search is tried too. Higher catches more jolts, more slowly.
+"""
+_SEARCH_MARGIN = 0.1
+"""The correlation that the search must gain to win. Lower lets repeating patterns mislead it."""
 _LEAST_OVERLAP = 0.4
+"""The share of the keyframe that a frame must cover. Lower allows larger shifts on less evidence.
+"""
 
 
 @dataclass(frozen=True)
 class Alignment:
     matrix: Array
-    """From the key's pixels to the frame's, 3×3."""
+    """From the keyframe's pixels to the frame's, 3×3."""
     error: float
     """Standard error at the corners, in the frame's pixels."""
     match: float
-    """Correlation of the aligned outlines."""
+    """Correlation of the two `Thumbnail.outline`s once they are aligned."""
 
 
 def align(key: Thumbnail, frame: Thumbnail, guess: Array, model: str) -> Alignment | None:
     """Refine `guess`, searching further if that fails. None if the two show different things."""
-    best = _descend(key, frame, guess, model)
+    best = _coarse_to_fine(key, frame, guess, model)
     if best.match < _SURE_MATCH and min(key.outline.shape) > 1:
-        found = _descend(key, frame, _search(key, frame), model)
-        if found.match > best.match + 0.1:
+        found = _coarse_to_fine(key, frame, _search_shift(key, frame), model)
+        if found.match > best.match + _SEARCH_MARGIN:
             best = found
     return best if best.match >= _LEAST_MATCH else None
 
@@ -53,7 +72,8 @@ def _correlation(key: Array, moved: Array) -> float:
     return float(a @ b / math.sqrt((a @ a) * (b @ b) + 1e-300))
 
 
-def _descend(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Alignment:
+def _coarse_to_fine(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Alignment:
+    """Improve `matrix` on each level in turn: warp, measure the blocks' shifts, fit, repeat."""
     error, coarsest, near = 0.0, len(key.levels) - 1, False
     for level in range(coarsest, -1, -1):
         if near and level:
@@ -66,18 +86,19 @@ def _descend(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str) -> Ali
             step = fit_motion(blocks, target.shape, model)
             length, error = corner_shift(step.matrix, target.shape), step.error * scale
             # A coarse level only brings the pose within reach of the finest; it must not add noise.
-            near = (length + step.error) * 2**level < _REACH
-            if level and length < max(_SETTLED, 2 * step.error):
+            near = (length + step.error) * 2**level < _CAPTURE_RANGE
+            if level and length < max(_CONVERGED, 2 * step.error):
                 break
             matrix = matrix @ rescale(step.matrix, 1 / scale)
             # Noise flattens the gradient, so that steps fall short and more are needed.
-            if length < (_SETTLED if level or step.error < _CLEAN else max(0.04, step.error)):
+            coarse_or_clean = level or step.error < _NOISY_ERROR
+            if length < (_CONVERGED if coarse_or_clean else max(_CONVERGED_NOISY, step.error)):
                 break
     match = _correlation(key.outline, warp(frame.outline, matrix, key.scale(coarsest)))
     return Alignment(matrix, error, match)
 
 
-def _search(key: Thumbnail, frame: Thumbnail) -> Array:
+def _search_shift(key: Thumbnail, frame: Thumbnail) -> Array:
     """The shift, up to about a quarter of the picture, that matches the outlines best."""
     height, width = key.outline.shape
     top, left = height // 4, width // 4

@@ -1,4 +1,4 @@
-"""The local shift between two pictures that differ in blur and brightness, block by block.
+"""Two nearly aligned pictures in; each block's shift out, whatever their blur and brightness.
 
 In each block the difference of the pictures is regressed on the gradient of their mean, as Lucas
 and Kanade do, and on four terms that a change of focus produces with no motion at all:
@@ -16,7 +16,9 @@ from ..frames import Array
 from ..imaging.jit import inline, kernel
 
 _NUISANCE = 4
+"""The number of terms that model a change of focus. They come first."""
 _TERMS = _NUISANCE + 3
+"""Those, the gradient in x and in y, and the difference of the pictures."""
 _Terms = tuple[np.float32, ...]
 _ZEROS: _Terms = (np.float32(0),) * _TERMS
 
@@ -54,7 +56,8 @@ def _cut_out(key: Array, moved: Array, top: int, left: int, pitch: int, patch: A
 
 
 @inline
-def _plus(sums: _Terms, t: _Terms, k: np.float32) -> _Terms:
+def _add_scaled(sums: _Terms, t: _Terms, k: np.float32) -> _Terms:
+    """sums + k·t, term by term."""
     a, b, c, d, e, f, g = sums
     return (
         a + k * t[0],
@@ -68,7 +71,8 @@ def _plus(sums: _Terms, t: _Terms, k: np.float32) -> _Terms:
 
 
 @inline
-def _store(sums: _Terms, a: int, gram: Array) -> None:
+def _store_row(sums: _Terms, a: int, gram: Array) -> None:
+    """Write row `a` of the upper triangle. The diagonal is raised a little, so no pivot is 0."""
     for b in range(a, _TERMS):
         gram[a, b] = sums[b]
     gram[a, a] = gram[a, a] * (1 + 1e-5) + 1e-30
@@ -76,7 +80,11 @@ def _store(sums: _Terms, a: int, gram: Array) -> None:
 
 @kernel
 def _gram(patch: Array, inner: Array, pitch: int, gram: Array) -> None:
-    """The summed products of each pair of terms. In tuples, the sums stay in vector registers."""
+    """The Gram matrix: the summed products of each pair of terms.
+
+    `inner` is 1 for the block's own pixels and 0 for the border round them. The sums are held in
+    tuples, so that they stay in vector registers.
+    """
     f, u = np.float32, np.uint64
     g0 = g1 = g2 = g3 = g4 = g5 = g6 = _ZEROS
     for north in range(u(len(inner))):
@@ -84,22 +92,31 @@ def _gram(patch: Array, inner: Array, pitch: int, gram: Array) -> None:
         west, east = patch[0, at - u(1)], patch[0, at + u(1)]
         above, below = patch[0, north], patch[0, at + u(pitch)]
         dx, dy = f(0.5) * counts * (east - west), f(0.5) * counts * (below - above)
-        level, bend = patch[0, at], west + east + above + below - f(4) * patch[0, at]
-        t = counts, counts * level, counts * bend, dx * dx + dy * dy, dx, dy, counts * patch[1, at]
-        g0, g1, g2 = _plus(g0, t, t[0]), _plus(g1, t, t[1]), _plus(g2, t, t[2])
-        g3, g4, g5 = _plus(g3, t, t[3]), _plus(g4, t, t[4]), _plus(g5, t, t[5])
-        g6 = _plus(g6, t, t[6])
-    _store(g0, 0, gram)
-    _store(g1, 1, gram)
-    _store(g2, 2, gram)
-    _store(g3, 3, gram)
-    _store(g4, 4, gram)
-    _store(g5, 5, gram)
-    _store(g6, 6, gram)
+        level, laplacian = patch[0, at], west + east + above + below - f(4) * patch[0, at]
+        t = (
+            counts,
+            counts * level,
+            counts * laplacian,
+            dx * dx + dy * dy,
+            dx,
+            dy,
+            counts * patch[1, at],
+        )
+        g0, g1, g2 = _add_scaled(g0, t, t[0]), _add_scaled(g1, t, t[1]), _add_scaled(g2, t, t[2])
+        g3, g4, g5 = _add_scaled(g3, t, t[3]), _add_scaled(g4, t, t[4]), _add_scaled(g5, t, t[5])
+        g6 = _add_scaled(g6, t, t[6])
+    _store_row(g0, 0, gram)
+    _store_row(g1, 1, gram)
+    _store_row(g2, 2, gram)
+    _store_row(g3, 3, gram)
+    _store_row(g4, 4, gram)
+    _store_row(g5, 5, gram)
+    _store_row(g6, 6, gram)
 
 
 @kernel
 def _regress(key: Array, moved: Array, to_frame: Array, side: int, rows: Array) -> int:
+    """Fill `rows` for the blocks that have texture, and return how many there are."""
     (height, width), pitch = key.shape, side + 2
     patch, inner = np.zeros((2, pitch * pitch), np.float32), np.zeros(side * pitch, np.float32)
     for i in range(len(inner)):
@@ -115,6 +132,7 @@ def _regress(key: Array, moved: Array, to_frame: Array, side: int, rows: Array) 
                 continue
             _cut_out(key, moved, top - 1, left - 1, pitch, patch)
             _gram(patch, inner, pitch, gram)
+            # Gaussian elimination of the four focus terms leaves 2×2 equations for the shift.
             for pivot in range(_NUISANCE):
                 for a in range(pivot + 1, _TERMS):
                     ratio = gram[pivot, a] / gram[pivot, pivot]

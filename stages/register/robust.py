@@ -1,4 +1,4 @@
-"""Small least-squares fits that a minority of outliers cannot sway."""
+"""A small linear system in; a least-squares fit that a minority of outliers cannot sway out."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from ..frames import Array
 from ..imaging.jit import inline, kernel
 
 _ROUNDS = 6
+"""Rounds of reweighting. More shut out outliers more fully, and take longer."""
 
 
 def robust_fit(design: Array, target: Array, prior: Array, least_scale: float) -> tuple[Array, ...]:
@@ -69,9 +70,10 @@ def _fit(design: Array, target: Array, prior: Array, least_scale: float, out: Ar
         for i in range(count):
             spread += abs(misfit[i]) * weight[i]
             total += weight[i]
-        reach = 1 / (2.0 * max(least_scale, 1.25 * spread / total))
+        # 1.25 × the mean absolute misfit is a standard deviation; at two, the weight is 1/4.
+        inverse_scale = 1 / (2.0 * max(least_scale, 1.25 * spread / total))
         for i in range(count):
-            weight[i] = 1 / (1 + (misfit[i] * reach) ** 2) ** 2
+            weight[i] = 1 / (1 + (misfit[i] * inverse_scale) ** 2) ** 2
     for a in range(terms):
         for i in range(count):
             scratch[i] = 0

@@ -1,4 +1,4 @@
-"""The small pyramid of a frame on which registration works."""
+"""A frame in; the small grey pyramid and colour means on which registration works out."""
 
 from functools import cached_property
 
@@ -19,8 +19,14 @@ from ..imaging.filters import (
 from ..imaging.jit import kernel
 
 _FINEST_PIXELS = 200_000
+"""The most pixels of the finest level, or a sixteenth of the frame's if that is more. More align
+more exactly, and more slowly.
+"""
 _COLOUR_PIXELS = 20_000
+"""The most pixels of the copy on which gain is measured. More cost time."""
 _COARSEST_SIDE = 32
+"""The least side of the coarsest level, in pixels. Lower follows larger shifts, on less evidence.
+"""
 
 
 class Thumbnail:
@@ -44,7 +50,7 @@ class Thumbnail:
         darkest, brightest, _, _ = cv2.minMaxLoc(plain[0])
         self.blank = darkest == brightest
         self.signed = darkest < 0
-        """Zero is not black, so brightness cannot be scaled."""
+        """Whether any value is negative. Zero is then not black, so no gain can be applied."""
         self.outline = plain[-1] - gaussian(plain[-1], 4)
         """The coarsest level without its shading: what survives heavy defocus."""
         self._plain = plain[0]
@@ -86,7 +92,7 @@ def warp(picture: Array, matrix: Array, factor: int, *, repeat_edge: bool = Fals
 
 @kernel
 def _moments(picture: Array, side: int, out: Array) -> None:
-    """Blocks at the edges are filled out, as in `block_means`."""
+    """Each block's mean and mean square. Blocks at the edges repeat the last pixel."""
     f, u, (height, width, channels) = np.float32, np.uint64, picture.shape
     sums, squares = np.empty(width * channels, f), np.empty(width * channels, f)
     for block in range(out.shape[1]):
