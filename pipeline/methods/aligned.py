@@ -1,4 +1,4 @@
-"""A stack's slices on its canvas, one at a time, for the papers' methods."""
+"""A stack in; its slices, aligned on the canvas one at a time, out. For the papers' methods."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -17,8 +17,9 @@ class AlignedFrame(NamedTuple):
     position: float
     pixels: Array
     grey: Array
-    """float32"""
+    """The plane on which focus is measured, as float32."""
     inside: Array
+    """True where the frame covers the canvas."""
 
 
 def aligned_frames(stack: Stack, config: Config) -> Iterator[AlignedFrame]:

@@ -1,4 +1,7 @@
-"""`anisotropic`: the whole method of Boshtayeva, Hafner and Weickert, at full resolution."""
+"""The method `anisotropic`: a stack in; a picture rendered from its smoothed depth map out.
+
+This is all of Boshtayeva et al., at full resolution (see `stages/refine/anisotropic.py`).
+"""
 
 import numpy as np
 
@@ -11,7 +14,9 @@ from ..config import Config
 from .aligned import aligned_frames, render_depth
 
 _PAIR_ALPHA = 10.0
-"""Two frames say little at any one pixel, and the paper too smooths pairs much harder."""
+"""Replaces the default `refine.alpha` for two frames, which say little at any one pixel; the paper
+too smooths pairs much harder. Higher gives cleaner regions, and loses small ones.
+"""
 
 
 def fuse(stack: Stack, config: Config) -> Fusion:
@@ -20,7 +25,7 @@ def fuse(stack: Stack, config: Config) -> Fusion:
     settings = config.refine
     if len(stack.records) == 2 and settings.alpha == Config().refine.alpha:
         settings = settings.model_copy(update={"alpha": _PAIR_ALPHA})
-    # The guide evolves with the depth (section 2.2.2).
+    # The second round is guided by the picture that the first one gave (section 2.2.2).
     image, depth = stack.composite, None
     for _ in range(2):
         depth = smooth_depth(evidence, image, settings, depth)

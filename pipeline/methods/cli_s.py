@@ -1,4 +1,7 @@
-"""`cli-s`: the live decision as it stands. It needs no past frames."""
+"""The method `cli-s`: a stack in; its live composite, as it stands, out.
+
+It needs no past frames. The decision and the reference are in `stages/decide/cli_s.py`.
+"""
 
 import numpy as np
 
@@ -11,6 +14,6 @@ def fuse(stack: Stack, config: Config) -> Fusion:
     side, size = stack.geometry.cell_side, stack.geometry.size
     winner, half = stack.positions[stack.index], typical_step(stack.positions) / 2
     between = enlarge(stack.depth, side, size)
-    # The peak between frames stands only where it agrees with the frame that the picture shows.
+    # Use the interpolated depth only within half a step of the frame that the picture shows.
     depth = np.where(np.abs(between - winner) <= half, between, winner)
     return Fusion(stack.composite, depth, enlarge(stack.confidence, side, size))

@@ -1,4 +1,7 @@
-"""`labeled-laplacian`: max-gradient flow and labeled propagation, after Li et al."""
+"""The method `labeled-laplacian`: a stack in; a picture from depth spread from its edges out.
+
+This is the method of Li et al. (see `stages/refine/labeled_laplacian.py`).
+"""
 
 import numpy as np
 
@@ -21,7 +24,10 @@ def fuse(stack: Stack, config: Config) -> Fusion:
 
 
 def sparse_depth(stack: Stack, config: Config) -> tuple[Array, Array, Array]:
-    """Equation 2 in steps, the source points at which it holds, and the guide with a range of 1."""
+    """The sharpest position in steps (equation 2), where it is reliable, and the guide picture.
+
+    The guide is the composite, scaled to a range of 1.
+    """
     from ...stages.refine.labeled_laplacian import source_points
 
     step, (black, span) = typical_step(stack.positions), value_range(stack)

@@ -1,4 +1,8 @@
-"""`cli` and `cli-v`: Calderón's linear programmes, pair by pair with the response carried along."""
+"""The methods `cli` and `cli-v`: a stack in; a picture chosen by linear programmes out.
+
+The programmes of Calderón et al. (see `stages/decide/cli_s.py`) take two pictures, so each frame in
+turn is set against the winners so far.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,7 @@
-"""`pixel` and `pyramid`: Bergenroth and Bankell's two methods, on the sum-modified Laplacian."""
+"""The methods `pixel` and `pyramid`: a stack in; a picture by the sum-modified Laplacian out.
+
+Both are Bergenroth and Bankell's (see `stages/fuse/pyramid.py`).
+"""
 
 import numpy as np
 

@@ -1,12 +1,18 @@
-"""CLI-S: Algorithm 3 of Calderón, Garnica-Carrillo and Flores, taken one frame at a time.
+"""Each frame's focus response in; the pixels at which it is the sharpest so far out.
 
-A frame wins a pixel where S, the sum of ΔF over a window round it (equation 41), is positive; a
-tie keeps the earlier frame. ΔF compares the frame with the response that was *carried along* from
-each pixel's winner (equation 29). Measuring the composite afresh would let its seams pass for
-detail, and win for ever. On two frames both are the paper's algorithm exactly.
+This is CLI-S ("simple linear combination of images"), Algorithm 3 of the paper below, taken one
+frame at a time. ΔF (equation 29) is the frame's response less the *kept* response, that of each
+pixel's winner so far. A frame wins a pixel where the sum of ΔF over a window round it (equation 41)
+is positive; a tie keeps the earlier frame. The response is kept, not measured again on the
+composite, because the composite's seams would pass for detail and win for ever. On two frames this
+is the paper's algorithm exactly.
 
-The integral image (equations 42 and 43) is held as running sums of one row at a time. They give
-the same numbers, stay in the cache, and cannot overflow.
+The integral image (equations 42 and 43) is held as running sums of one row at a time. They give the
+same numbers, stay in the cache, and cannot overflow.
+
+    F. Calderón, A. Garnica-Carrillo and J. J. Flores, "Fusión de Imágenes Multi Foco basado en la
+    Combinación Lineal de Imágenes utilizando Imágenes Incrementales", Revista Iberoamericana de
+    Automática e Informática Industrial 13(4), 450–461, 2016.
 """
 
 import math
@@ -19,7 +25,7 @@ from ..imaging.jit import kernel
 
 
 class CliS:
-    """The carried response of one stack."""
+    """Decides for the frames of one stack, and holds its kept response."""
 
     def __init__(
         self, size: tuple[int, ...], dtype: np.dtype, window: int, block_side: int = 1
@@ -40,7 +46,7 @@ class CliS:
         inside = blocks.coverage(margin)
         if not blocks.is_plain:
             blocks.nearest(response, inside, self._aligned)
-            _abstain(self._kept, blocks.coverage(math.ceil(margin)), self._aligned)
+            _tie_outside(self._kept, blocks.coverage(math.ceil(margin)), self._aligned)
             response = self._aligned
         scratch = self._columns, self._integral
         _compare(response, inside, self._reach, self._empty, *scratch, self._kept, wins)
@@ -48,7 +54,7 @@ class CliS:
 
 
 @kernel
-def _abstain(kept: Array, inside: Array, response: Array) -> None:
+def _tie_outside(kept: Array, inside: Array, response: Array) -> None:
     """Make ΔF zero outside the frame."""
     for y in range(len(kept)):
         for x in range(inside[y, 1]):
@@ -68,7 +74,11 @@ def _compare(
     kept: Array,
     wins: Array,
 ) -> None:
-    """A row's winners are carried into `kept` once the window has left it, while it is at hand."""
+    """Write `wins` from the window sums of ΔF, and copy the winners' response into `kept`.
+
+    `columns` sums ΔF over the window's rows. A row of `kept` is updated only once the window has
+    left it, and while it is still in the cache.
+    """
     height, width = kept.shape
     number, u = columns.dtype.type, np.uint64
     # integral[reach + 1 + x] sums the columns up to x. It may wrap round; differences do not.
@@ -80,8 +90,8 @@ def _compare(
             for x in range(width):
                 columns[x] += number(response[at, x]) - number(kept[at, x])
         if y - reach > 0:
-            # The remainder changes no row. Without it LLVM checks for overlap once, over the
-            # skipped rows too, and takes its scalar loop when the arrays lie side by side.
+            # `% height` changes no value; it is there for speed. Without it LLVM checks the arrays
+            # for overlap once, over the skipped rows too, and does not vectorise if they adjoin.
             at = u((y - reach - 1) % height)
             for x in range(width):
                 challenger, holder = response[at, x], kept[at, x]

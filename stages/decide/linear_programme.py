@@ -1,6 +1,8 @@
-"""CLI and CLI-V, the linear programmes that CLI-S simplifies (Calderón et al., Algorithms 1 and 2).
+"""Two pictures' difference in response in; where the first is sharper, by linear programme, out.
 
-Each takes ΔF, the kept response less the new frame's, and says where the kept picture stays.
+CLI solves one programme for the whole picture, and CLI-V one for each window (Calderón et al.,
+Algorithms 1 and 2; see `cli_s.py`). Each takes ΔF, the kept response less the new frame's, and
+finds the kept picture's weight P, from 0 to 1, which may change only slowly from pixel to pixel.
 """
 
 from functools import lru_cache
@@ -14,9 +16,17 @@ from ..frames import Array
 from ..imaging.prefetch import prefetch
 
 _WHOLE_EPSILON = 0.03
-_WINDOW_EPSILON, _WINDOW, _STRIDE = 0.01, 9, 3
+"""The most that P may differ between neighbours in CLI (ε). Lower gives larger, cleaner regions,
+and loses small ones.
+"""
+_WINDOW_EPSILON = 0.01
+"""The same for CLI-V."""
+_WINDOW = 9
+"""The side of CLI-V's windows, in pixels. Larger resists noise, and is slower and coarser."""
+_WINDOW_SPACING = 3
+"""Pixels from one window to the next. Fewer place borders more finely, with more programmes."""
 _BATCH = 16
-"""Windows are independent, but solving several as one programme saves the calls' overhead."""
+"""Windows solved as one programme. More save the overhead of calls, and make each call larger."""
 
 
 def cli(difference: Array) -> Array:
@@ -25,11 +35,11 @@ def cli(difference: Array) -> Array:
 
 
 def cli_v(difference: Array) -> Array:
-    """Equations 37 and 38. A last window each way covers the edge, which the paper's miss."""
+    """Equations 37 and 38, with added windows at the right and bottom, which the paper misses."""
     spans = []
     for length in difference.shape:
         side = min(_WINDOW, length)
-        starts = sorted({*range(0, length - side, _STRIDE), length - side})
+        starts = sorted({*range(0, length - side, _WINDOW_SPACING), length - side})
         spans.append([slice(start, start + side) for start in starts])
     windows = [(rows, columns) for rows in spans[0] for columns in spans[1]]
     batches = [windows[at : at + _BATCH] for at in range(0, len(windows), _BATCH)]
@@ -47,7 +57,7 @@ def cli_v(difference: Array) -> Array:
 
 def maximise(differences: Array, epsilon: float) -> Array:
     """For each plane, the P in [0, 1] with the greatest Σ ΔF·P that meets equation 32."""
-    # The small gift to the kept picture settles ties its way.
+    # The 1e-6 settles ties in favour of the kept picture.
     gain = differences.ravel() / (np.abs(differences).max() or 1) + 1e-6
     coherence = LinearConstraint(_neighbours(differences.shape), -epsilon, epsilon)
     solution = milp(-gain, constraints=coherence, bounds=Bounds(0, 1))

@@ -1,4 +1,7 @@
-"""From scattered sharp pixels to whole regions: Algorithm 3 of the CAB paper, lines 5 to 12."""
+"""A mask of scattered sharp pixels in; whole regions whose borders follow the picture out.
+
+These are lines 5 to 12 of Algorithm 3 of Farid et al. (see `stages/measure/cab.py`).
+"""
 
 import cv2
 import numpy as np
@@ -7,7 +10,9 @@ from scipy import ndimage
 from ..frames import Array
 
 _SPECK = 0.005
-"""Regions and holes smaller than this share of the picture are taken for mistakes."""
+"""Regions and holes smaller than this share of the picture are taken for mistakes. Higher cleans
+more, and loses larger real objects.
+"""
 
 
 def whole_regions(sharp: Array, *, largest_only: bool, holes: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The plainest decision: for each pixel, the frame with the highest response."""
+"""Each frame's focus response in; for each pixel the position of the highest response out."""
 
 import numpy as np
 
@@ -9,20 +9,20 @@ class Sharpest:
     def __init__(self, size: tuple[int, ...]) -> None:
         self.response = np.full(size, -1, np.float32)
         self.position = np.zeros(size, np.float32)
-        self._floors: list[float] = []
+        self._background_levels: list[float] = []
 
     def add(self, response: Array, inside: Array, position: float) -> Array:
         """Take in a frame, and return where it wins. A tie keeps the earlier frame."""
         wins = inside & (response > self.response)
         np.copyto(self.response, response, where=wins)
         self.position[wins] = position
-        self._floors.append(float(np.percentile(response[::3, ::3], 40)))
+        self._background_levels.append(float(np.percentile(response[::3, ::3], 40)))
         return np.asarray(wins)
 
     @property
     def noise(self) -> float:
-        """The usual response of the plainer parts of the blurrier frames."""
-        return float(np.percentile(self._floors, 25))
+        """The response of noise alone, judged from the plain areas of the blurrier frames."""
+        return float(np.percentile(self._background_levels, 25))
 
     def confidence(self) -> Array:
         """0 where the best response is that of noise, approaching 1 far above it."""

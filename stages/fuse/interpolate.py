@@ -1,4 +1,7 @@
-"""Fusion by depth: equation 21 of Boshtayeva et al., linear between the two nearest slices."""
+"""A depth map and a stack's slices in; a picture mixed from the two nearest slices out.
+
+This is equation 21 of Boshtayeva et al. (see `stages/refine/anisotropic.py`).
+"""
 
 from collections.abc import Sequence
 
@@ -54,6 +57,7 @@ class Interpolator:
 def _mix(
     place: Array, labels: Array, top: int, rounding: float, upper: Array, lower: Array
 ) -> None:
+    """Blend `upper` into `lower` by the fractional part of `place`."""
     f, channels = np.float32, lower.shape[2]
     shares = np.empty(lower[0].size, np.float32)
     for y in range(len(place)):

@@ -1,4 +1,10 @@
-"""Laplacian–Gaussian fusion: Bergenroth and Bankell's equations 5 and 8."""
+"""Frames and their weight maps in; one picture, blended scale by scale, out.
+
+This is Laplacian–Gaussian fusion, equations 5 and 8 of:
+
+    H. Bergenroth and E. Bankell, "All-In-Focus-Image", student report, Linköping University,
+    https://github.com/hannahbergenroth/All-in-focus-image.
+"""
 
 import cv2
 import numpy as np

@@ -1,4 +1,4 @@
-"""Turning a map of labels into runs: int32 rows of (y, first x, last x + 1, label)."""
+"""A map of labels in; its runs out, as int32 rows of (y, first x, last x + 1, label)."""
 
 import numpy as np
 
@@ -50,6 +50,7 @@ def _grown(runs: Array, length: int) -> Array:
 
 @kernel
 def _find(labels: Array, top: int, side: int, height: int, width: int) -> Array:
+    """Runs of `labels`, scaled up by `side` and cut off at `height` and `width`."""
     u, length, count = np.uint64, labels.shape[1], 0
     # Runs are long, so the places where the label changes are searched eight at a time.
     words, cuts = np.zeros(length // 8 + 1, np.uint64), np.zeros(length + 9, np.uint32)

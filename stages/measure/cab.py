@@ -1,7 +1,10 @@
-"""Content-adaptive blurring: Algorithm 1 of its paper.
+"""A grey plane in; the plane after content-adaptive blurring (the paper's Algorithm 1) out.
 
 A picture is blurred again and again, and each pixel is frozen once its block no longer correlates
 with the original. What a few blurs change most was in focus.
+
+    M. S. Farid, A. Mahmood and S. A. Al-Maadeed, "Multi-focus image fusion using Content Adaptive
+    Blurring", Information Fusion 45, 96–112, 2019.
 """
 
 import cv2
@@ -10,9 +13,14 @@ import numpy as np
 from ..frames import Array
 
 _TAPS = np.array([0.05, 0.20, 0.50, 0.20, 0.05])
+"""One blur, applied along rows and along columns."""
 _BLOCK = 15
-_QUALITY = 0.95
-"""λ"""
+"""The side of the block that is correlated, in pixels. Larger is steadier, and coarser at borders.
+"""
+_LEAST_CORRELATION = 0.95
+"""A pixel is frozen when its block's correlation with the original falls below this (the paper's
+λ). Higher freezes sooner, so that blurring changes less.
+"""
 
 
 def adaptively_blurred(plane: Array, iterations: int) -> Array:
@@ -24,7 +32,7 @@ def adaptively_blurred(plane: Array, iterations: int) -> Array:
         blurred_mean, blurred_deviation = _moments(current)
         covariance = _running_mean(current * original) - blurred_mean * mean
         # Equation 4, multiplied out, so that a flat block needs no division and never freezes.
-        degraded = covariance < _QUALITY * blurred_deviation * deviation - 1e-9
+        degraded = covariance < _LEAST_CORRELATION * blurred_deviation * deviation - 1e-9
         # Going back to the original would make the very sharpest blocks look unchanged.
         np.copyto(result, previous if iteration else current, where=degraded & ~frozen)
         frozen |= degraded

@@ -1,8 +1,9 @@
-"""The response of Calderón et al., equations 25 and 26: |8 × the pixel − its eight neighbours|.
+"""A grey plane in; its smoothed eight-neighbour Laplacian, the focus response, out.
 
-Smoothing, the response and its pooling are done row by row, so that no plane lies between them.
-8-bit pixels stay in 16-bit integers, whose rows fit the first cache. The border is mirrored about
-its last pixel.
+The response is |8 × the pixel − its eight neighbours|, equations 25 and 26 of Calderón et al. (see
+`stages/decide/cli_s.py`). Smoothing, the response and its pooling are done row by row, with no
+whole plane stored between them. 8-bit pixels stay in 16-bit integers, whose rows fit the L1 cache.
+The border is mirrored about its last pixel.
 """
 
 from functools import cache
@@ -18,7 +19,9 @@ from ..imaging.parallel import in_parallel
 FRACTION = 16
 """Smoothed 8-bit pixels are kept in sixteenths: rounding them would put the noise back."""
 WIDEST_SIGMA = 1.7
-_REACH = 3
+"""The widest smoothing, in pixels, whose Gaussian (cut off at 2σ) fits within `_RADIUS`."""
+_RADIUS = 3
+"""The radius of the smoothing, in pixels. `_smooth` is written out for exactly this many."""
 
 
 def laplacian(grey: Array, sigma: float, block_side: int, out: Array) -> None:
@@ -26,7 +29,7 @@ def laplacian(grey: Array, sigma: float, block_side: int, out: Array) -> None:
     taps = _taps(sigma, out.dtype)
 
     def respond(start: int, stop: int) -> None:
-        rows = np.zeros((7, grey.shape[1] + 2 * _REACH), out.dtype)
+        rows = np.zeros((7, grey.shape[1] + 2 * _RADIUS), out.dtype)
         if sigma == 0 and block_side == 1:
             _respond(grey, start, stop, rows[0], out)
         else:
@@ -37,8 +40,11 @@ def laplacian(grey: Array, sigma: float, block_side: int, out: Array) -> None:
 
 @cache
 def _taps(sigma: float, dtype: np.dtype) -> Array:
-    """From the centre outwards, down and across. As integers, in 128ths and in 256ths."""
-    reach, taps = max(1, round(2 * sigma)), np.zeros((2, _REACH + 1))
+    """Gaussian weights from the centre outwards: one row for the vertical pass, one for the other.
+
+    As integers they are in 128ths and in 256ths.
+    """
+    reach, taps = max(1, round(2 * sigma)), np.zeros((2, _RADIUS + 1))
     taps[:, : reach + 1] = cv2.getGaussianKernel(2 * reach + 1, max(sigma, 1e-3))[reach:, 0]
     if dtype.kind == "u":
         taps = np.rint(taps * [[128], [256]])
@@ -47,8 +53,8 @@ def _taps(sigma: float, dtype: np.dtype) -> Array:
 
 
 @kernel
-def _times(value: Any, tap: Any) -> Any:
-    """Integers are multiplied a byte at a time, so that nothing needs more than 16 bits."""
+def _multiply(value: Any, tap: Any) -> Any:
+    """value × tap. Integer taps are in 256ths, and are applied bytewise to stay within 16 bits."""
     if isinstance(tap, np.uint16):
         n = np.uint16
         return n((n(value) >> n(8)) * tap + (n((value & n(255)) * tap) >> n(8)))
@@ -56,15 +62,18 @@ def _times(value: Any, tap: Any) -> Any:
 
 
 @kernel
-def _in_fractions(value: Any) -> Any:
-    """From 128ths, with half a step and what `_times` has cut off added."""
+def _to_sixteenths(value: Any) -> Any:
+    """Round an integer from 128ths to sixteenths; a float stays as it is.
+
+    The 6 is 4 for rounding, and 2 for what `_multiply` has cut off.
+    """
     if isinstance(value, np.uint16):
         return np.uint16(value + np.uint16(6)) >> np.uint16(3)
     return value
 
 
 @kernel
-def _distance(first: Any, second: Any) -> Any:
+def _absolute_difference(first: Any, second: Any) -> Any:
     """Integers may have wrapped round, but their difference fits 16 signed bits."""
     if isinstance(first, np.uint16):
         return np.uint16(abs(np.int16(first - second)))
@@ -95,26 +104,33 @@ def _smooth(grey: Array, y: int, taps: Array, line: Array, out: Array) -> None:
         total = centre * n(grey[y, x]) + near * (n(grey[a, x]) + n(grey[b, x]))
         total += middle * (n(grey[c, x]) + n(grey[d, x])) + far * (n(grey[e, x]) + n(grey[f, x]))
         line[x + 3] = total
-    _mirror_ends(line, width, _REACH)
+    _mirror_ends(line, width, _RADIUS)
     centre, near, middle, far = taps[1, 0], taps[1, 1], taps[1, 2], taps[1, 3]
     for x in range(width):
-        total = _times(line[x + 3], centre) + _times(line[x + 2] + line[x + 4], near)
-        total += _times(line[x + 1] + line[x + 5], middle) + _times(line[x] + line[x + 6], far)
-        out[x] = _in_fractions(n(total))
+        total = _multiply(line[x + 3], centre) + _multiply(line[x + 2] + line[x + 4], near)
+        total += _multiply(line[x + 1] + line[x + 5], middle) + _multiply(
+            line[x] + line[x + 6], far
+        )
+        out[x] = _to_sixteenths(n(total))
 
 
 @inline
-def _row(plane: Array, above: int, y: int, below: int, width: int, sums: Array, out: Array) -> None:
+def _response_row(
+    plane: Array, above: int, y: int, below: int, width: int, sums: Array, out: Array
+) -> None:
     n = sums.dtype.type
     for x in range(width):
         sums[x + 1] = n(plane[above, x]) + n(plane[y, x]) + n(plane[below, x])
     _mirror_ends(sums, width, 1)
     for x in range(width):
-        out[x] = _distance(n(n(9) * n(plane[y, x])), n(sums[x] + sums[x + 1] + sums[x + 2]))
+        out[x] = _absolute_difference(
+            n(n(9) * n(plane[y, x])), n(sums[x] + sums[x + 1] + sums[x + 2])
+        )
 
 
 @inline
 def _pool(upper: Array, lower: Array, width: int, sums: Array, out: Array) -> None:
+    """The means of 2×2 blocks, from two rows."""
     f = np.float32
     for x in range(width):
         sums[x] = upper[x] + lower[x]
@@ -127,7 +143,9 @@ def _pool(upper: Array, lower: Array, width: int, sums: Array, out: Array) -> No
 def _respond(grey: Array, start: int, stop: int, sums: Array, out: Array) -> None:
     height, width = grey.shape
     for y in range(start, stop):
-        _row(grey, _mirrored(y - 1, height), y, _mirrored(y + 1, height), width, sums, out[y])
+        _response_row(
+            grey, _mirrored(y - 1, height), y, _mirrored(y + 1, height), width, sums, out[y]
+        )
 
 
 @kernel
@@ -143,6 +161,6 @@ def _smooth_and_respond(
         if y >= start * block_side:
             above, below = _mirrored(y - 1, height), _mirrored(y + 1, height)
             response = out[y] if block_side == 1 else rows[3 + y % 2]
-            _row(rows, above % 3, y % 3, below % 3, width, sums, response)
+            _response_row(rows, above % 3, y % 3, below % 3, width, sums, response)
             if block_side == 2 and (y % 2 or y == height - 1):
                 _pool(rows[3], response, width, sums, out[y // 2])

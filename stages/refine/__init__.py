@@ -1,1 +1,1 @@
-"""Turning a noisy, patchy depth map into a dense one."""
+"""A noisy, patchy depth map in; a dense one out."""

@@ -1,12 +1,24 @@
-"""Anisotropic depth map smoothing, after Boshtayeva, Hafner and Weickert (2014).
+"""Measured depth and the fused picture in; a dense depth map that keeps its edges out.
 
-The depth d solves equation 16,
+The depth d solves equation 16 of Boshtayeva et al.,
 
     Σ c·Ψ'((d − measured)²)·(d − measured) − α·div(D ∇d) = 0,
 
-in which the tensor D smooths freely along the edges of the picture, and across them only as far
-as the depth is flat there. We solve it on a pyramid, so that wide gaps fill in a few sweeps.
-Surfaces thinner than the support of the focus measure are smoothed away.
+in which c is the confidence, Ψ a penalty that forgives outliers, and the tensor D smooths freely
+along the edges of the picture, and across them only as far as the depth is flat there. We solve it
+on a pyramid, so that wide gaps fill in a few iterations. Surfaces thinner than the support of the
+focus measure are smoothed away.
+
+The method, whose equation numbers are used here:
+
+    M. Boshtayeva, D. Hafner and J. Weickert, "A Focus Fusion Framework with Anisotropic Depth Map
+    Smoothing", Preprint 343, Fachrichtung Mathematik, Universität des Saarlandes, 2014.
+
+The stencil:
+
+    J. Weickert, M. Welk and M. Wickert, "L²-Stable Nonstandard Finite Differences for Anisotropic
+    Diffusion", Scale Space and Variational Methods in Computer Vision, Lecture Notes in Computer
+    Science 7893, 380–391, Springer, 2013.
 """
 
 from collections.abc import Sequence
@@ -21,12 +33,22 @@ from ..imaging.jit import kernel
 from .fast_jacobi import EAST, FALLING, RISING, SOUTH, System, solve
 from .settings import RefineSettings
 
-_SIGMA, _RHO = 1.0, 1.3
-"""Presmoothing and integration scale of the structure tensor (equation 13)."""
+_PRESMOOTHING = 1.0
+"""The blur of the picture before its gradient is taken, in pixels (σ of equation 13). Higher
+ignores more noise, and more fine edges.
+"""
+_INTEGRATION_SCALE = 1.3
+"""The blur that averages the directions of edges, in pixels (ρ of equation 13). Higher gives
+steadier directions, and rounds corners.
+"""
 _COARSEST_SIDE = 12
-_SWEEPS = 16
+"""The least side of the coarsest level, in cells. Lower fills wider gaps, with more levels."""
+_ITERATIONS = 16
+"""Fast Jacobi iterations for each linear system. More converge further, and take longer."""
 _UPDATES = 4
-"""How often, on each level, the lagged nonlinearities are brought up to date."""
+"""How often, on each level, Ψ' and D are computed anew from the depth. More give sharper edges of
+depth and fewer outliers, and take longer.
+"""
 
 
 class Evidence(NamedTuple):
@@ -42,7 +64,7 @@ def smooth_depth(
     """The dense depth. `guide` is the fused picture so far; `start` an earlier answer."""
     low = min(float(item.depth.min()) for item in evidence)
     high = max(float(item.depth.max()) for item in evidence)
-    # A trace of trust everywhere keeps the system regular when nothing at all was in focus.
+    # A tiny confidence everywhere keeps the system solvable when nothing at all was in focus.
     shifted = [Evidence(item.depth - low, item.confidence + np.float32(1e-5)) for item in evidence]
     begin = None if start is None else start - np.float32(low)
     depth = _solve_level(shifted, structure_tensor(guide), settings, 1, begin)
@@ -51,10 +73,10 @@ def smooth_depth(
 
 def structure_tensor(guide: Array) -> Array:
     """Equation 20: (xx − yy, 2·xy) of the tensor summed over the channels, for each pixel."""
-    smooth = gaussian(guide, _SIGMA)
+    smooth = gaussian(guide, _PRESMOOTHING)
     products = np.empty((*guide.shape[:2], 2), np.float32)
-    _products(smooth, 1 / (float(np.ptp(smooth[::4, ::4])) or 1.0), products)
-    return gaussian(products, _RHO)
+    _gradient_products(smooth, 1 / (float(np.ptp(smooth[::4, ::4])) or 1.0), products)
+    return gaussian(products, _INTEGRATION_SCALE)
 
 
 def linearise(
@@ -69,7 +91,7 @@ def linearise(
     for item in evidence:
         _add_data_term(item.depth, item.confidence, depth, settings.epsilon, pull, target)
     weights = np.zeros((4, depth.shape[0] + 1, depth.shape[1] + 1), np.float32)
-    # With an endless λ the diffusivity is 1, D the identity, and the model that of equation 11.
+    # With an infinite λ the diffusivity is 1, D the identity, and the model that of equation 11.
     contrast = 1e15 if settings.isotropic else settings.contrast * side
     _stencil(tensor, depth, settings.alpha / side**2, contrast, weights)
     return System(weights, pull, target)
@@ -82,6 +104,7 @@ def _solve_level(
     side: int,
     depth: Array | None,
 ) -> Array:
+    """Solve for cells of `side` pixels, from `depth` or else from the next coarser level."""
     size = tensor.shape[:2]
     if depth is None and min(size) >= 2 * _COARSEST_SIDE:
         coarse = [_halve(item) for item in evidence]
@@ -90,7 +113,7 @@ def _solve_level(
         depths, confidences = zip(*evidence, strict=True)
         depth = np.full(size, np.average(depths, weights=confidences), np.float32)
     for _ in range(_UPDATES):
-        depth = solve(linearise(evidence, tensor, depth, settings, side), depth, sweeps=_SWEEPS)
+        depth = solve(linearise(evidence, tensor, depth, settings, side), depth, sweeps=_ITERATIONS)
     return depth
 
 
@@ -100,7 +123,7 @@ def _halve(item: Evidence) -> Evidence:
 
 
 @kernel
-def _products(guide: Array, scale: float, out: Array) -> None:
+def _gradient_products(guide: Array, scale: float, out: Array) -> None:
     height, width, channels = guide.shape
     f = np.float32
     for y in range(height):

@@ -1,7 +1,15 @@
-"""Fast Jacobi (Grewenig, Weickert, Schroers and Bruhn): equation 19 of Boshtayeva et al.
+"""A sparse linear system on a grid in; its approximate solution by Fast Jacobi out.
 
-It solves  pull·d − Σ w·(d of a neighbour − d) = target  on a grid with eight neighbours, by Jacobi
-sweeps whose relaxation varies in cycles. A cycle of n does the work of about n²/6 plain sweeps.
+The system is
+
+    pull·d − Σ w·(d of a neighbour − d) = target
+
+with eight neighbours. Fast Jacobi (equation 19 of Boshtayeva et al.; see `anisotropic.py`) varies
+the relaxation of Jacobi's method in cycles. A *sweep* here is one iteration over the grid, and a
+cycle of n does the work of about n²/6 plain ones.
+
+    J. Weickert, S. Grewenig, C. Schroers and A. Bruhn, "Cyclic Schemes for PDE-Based Image
+    Analysis", International Journal of Computer Vision 118(3), 275–299, 2016.
 """
 
 from dataclasses import dataclass
@@ -13,9 +21,12 @@ from ..frames import Array
 from ..imaging.jit import kernel
 
 EAST, SOUTH, FALLING, RISING = range(4)
+"""The four kinds of link between pixels: horizontal, vertical, and the diagonals ╲ and ╱."""
 
 _SAFE_RELAXATION = 0.5
-"""The stencil has negative weights, and with those plain Jacobi (1) can diverge."""
+"""The factor that scales a cycle's relaxations. Higher converges faster, but the stencil has
+negative weights, with which plain Jacobi (a factor of 1) can diverge.
+"""
 
 
 @dataclass(frozen=True)
@@ -29,7 +40,9 @@ class System:
     below that corner and SOUTH the two to its right; the diagonals cross it.
     """
     pull: Array
+    """How strongly each pixel is drawn to its measured value."""
     target: Array
+    """The right-hand side: `pull` times the measured value."""
 
 
 def solve(system: System, start: Array, *, sweeps: int, cycles: int = 1) -> Array:

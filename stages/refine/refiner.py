@@ -10,6 +10,9 @@ from .anisotropic import Evidence, smooth_depth
 from .settings import RefineSettings
 
 _MOSTLY_UNCHANGED = 0.9
+"""The share of cells whose depth must be unchanged to start from the last answer. Lower does so
+more often, which is faster but fills new gaps less well.
+"""
 
 
 class Refiner:
@@ -40,7 +43,11 @@ class Refiner:
 
 
 def _propagate(measured: Array, snapshot: Snapshot) -> Array:
-    """The composite's gradient stands in for the greatest gradient of any frame."""
+    """Labeled-Laplacian propagation of a snapshot.
+
+    The paper takes the greatest gradient of any frame. A snapshot has no frames, so the gradient of
+    the fused picture stands in for it.
+    """
     from .labeled_laplacian import labeled_propagation, source_points  # loads SciPy
 
     guide = snapshot.guide / np.float32(np.ptp(snapshot.guide) or 1)
