@@ -1,4 +1,4 @@
-"""The two ways in which work fails. Each message names the cause and, if there is one, the cure."""
+"""The two exceptions of the project. A message names the cause and, if there is one, the cure."""
 
 
 class InputError(ValueError):

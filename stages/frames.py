@@ -1,4 +1,7 @@
-"""What a frame is. Inside the stages, pixels are always (height, width, channels) arrays."""
+"""`Frame`, a picture from a source, and `FrameFormat`, which converts its pixels for the stages.
+
+Inside the stages, pixels are always (height, width, channels) arrays.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,7 +14,9 @@ from .errors import InputError
 Array = NDArray[Any]
 
 MAX_PIXELS = 400_000_000
+"""Larger frames are refused. Higher admits them, at the risk of running out of memory."""
 MAX_CHANNELS = 16
+"""More channels are refused, since such an array most likely has its axes in another order."""
 
 
 @dataclass(frozen=True)
@@ -116,6 +121,7 @@ class Frame:
 
 
 UNREADABLE = Frame(np.zeros((1, 1), np.uint8), usable=False)
+"""Stands in for a frame that could not be read, so that later frames keep their numbers."""
 
 
 def require_format(frame: Frame, expected: FrameFormat, number: int) -> None:

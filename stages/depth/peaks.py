@@ -1,8 +1,8 @@
-"""The peak of each cell's focus curve, kept up frame by frame.
+"""Each frame's sharpness in; the focus position at which each cell is sharpest out.
 
 Round its peak a focus curve is close to a Gaussian, so a parabola through the logarithms of the
-highest sample and its two neighbours finds the peak between frames. Positions may come in any
-order and at uneven steps.
+highest sample and its two neighbours finds the peak between frames. Positions may come in any order
+and at uneven steps.
 """
 
 import numpy as np
@@ -13,7 +13,9 @@ from ..imaging.jit import inline, kernel
 _NONE = np.float32(-1e30)
 """Stands for a sample that has not been taken, and for its position."""
 _TINY = np.float32(1e-20)
+"""Keeps ratios finite where the sharpness is zero."""
 _BELOW, _PEAK, _ABOVE, _LAST = range(4)
+"""The samples kept for a cell: the peak, its neighbours in position, and the latest frame's."""
 
 
 class Peaks:
@@ -33,18 +35,22 @@ class Peaks:
     def read(self, depth: Array, contrast: Array) -> None:
         """Write each peak's position, and the log of the ratio of its top to the lowest sample."""
         value, place = self._value.reshape(4, -1), self._place.reshape(3, -1)
-        _vertex(value, place, self._floor.ravel(), depth.reshape(-1), contrast.reshape(-1))
+        _fit_parabolas(value, place, self._floor.ravel(), depth.reshape(-1), contrast.reshape(-1))
 
     def top(self, out: Array | None = None) -> Array:
+        """Each cell's highest sharpness, never quite zero."""
         return np.asarray(np.maximum(self._value[_PEAK], _TINY, out=out))
 
 
 @inline
-def _nearer(
-    flanks: tuple[np.float32, ...], peak: np.float32, sample: np.float32, at: np.float32
+def _with_nearer_neighbour(
+    neighbours: tuple[np.float32, ...], peak: np.float32, sample: np.float32, at: np.float32
 ) -> tuple[np.float32, ...]:
-    """The value and place below the peak and above it, with a sample taken in if it is nearer."""
-    below, below_at, above, above_at = flanks
+    """`neighbours`, with one replaced by `sample` if its position `at` is nearer to `peak`.
+
+    They are the value and position below the peak, then the value and position above it.
+    """
+    below, below_at, above, above_at = neighbours
     under = (below_at <= at) & (at < peak)
     over = (at > peak) & ((at <= above_at) | (above_at == _NONE))
     return (
@@ -64,24 +70,27 @@ def _update(
     place: Array,
     floor: Array,
 ) -> None:
+    """Keep a sample if it is a cell's new peak, or nearer to the peak than a neighbour."""
     tops, below_at, above_at = value[_PEAK], place[_BELOW], place[_ABOVE]
     for i in range(len(sharpness)):
         sample, top = sharpness[i], tops[i]
         beside = (below_at[i] <= position) & ((position <= above_at[i]) | (above_at[i] == _NONE))
         if not ((sample >= 0) & (beside | (sample > top))):
             continue
-        flanks = value[_BELOW, i], below_at[i], value[_ABOVE, i], above_at[i]
+        neighbours = value[_BELOW, i], below_at[i], value[_ABOVE, i], above_at[i]
         peak = place[_PEAK, i]
         if sample > top:
-            fresh = _nearer((_NONE, _NONE, _NONE, _NONE), position, flanks[0], flanks[1])
-            fresh = _nearer(fresh, position, flanks[2], flanks[3])
-            fresh = _nearer(fresh, position, top, peak)
+            updated = _with_nearer_neighbour(
+                (_NONE, _NONE, _NONE, _NONE), position, neighbours[0], neighbours[1]
+            )
+            updated = _with_nearer_neighbour(updated, position, neighbours[2], neighbours[3])
+            updated = _with_nearer_neighbour(updated, position, top, peak)
             if value[_LAST, i] >= 0:
-                fresh = _nearer(fresh, position, value[_LAST, i], last_at)
+                updated = _with_nearer_neighbour(updated, position, value[_LAST, i], last_at)
             tops[i], place[_PEAK, i] = sample, position
         else:
-            fresh = _nearer(flanks, peak, sample, position)
-        value[_BELOW, i], below_at[i], value[_ABOVE, i], above_at[i] = fresh
+            updated = _with_nearer_neighbour(neighbours, peak, sample, position)
+        value[_BELOW, i], below_at[i], value[_ABOVE, i], above_at[i] = updated
     last = value[_LAST]
     for i in range(len(sharpness)):
         last[i], lowest = sharpness[i], floor[i]
@@ -98,7 +107,7 @@ def _log_ratio(high: np.float32, low: np.float32) -> np.float32:
 
 
 @kernel
-def _vertex(value: Array, place: Array, floor: Array, depth: Array, contrast: Array) -> None:
+def _fit_parabolas(value: Array, place: Array, floor: Array, depth: Array, contrast: Array) -> None:
     f = np.float32
     for i in range(len(depth)):
         peak, below_at, above_at = place[_PEAK, i], place[_BELOW, i], place[_ABOVE, i]

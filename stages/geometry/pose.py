@@ -1,4 +1,4 @@
-"""A frame's position and brightness relative to the first frame of its stack, as plain numbers."""
+"""`Pose`, a frame's position and brightness relative to the first, and arithmetic on its maps."""
 
 import math
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ class Pose:
         return Pose.of(matrix, np.divide(self.gain, base.gain))
 
     def only(self, *, motion: bool, gain: bool) -> "Pose":
-        """This pose with the parts that are not asked for left out."""
+        """This pose with its motion, its gain, both or neither."""
         return Pose(self.affine if motion else _IDENTITY, self.gain if gain else (1.0,))
 
 

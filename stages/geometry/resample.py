@@ -1,6 +1,6 @@
-"""The kernels that read a frame through an affine map, only where it is needed.
+"""A frame and an affine map in; the frame's pixels on the canvas, only where needed, out.
 
-`Placement` is their caller. `affine` is (a, b, c, d, e, f): the canvas's pixel (x, y) shows the
+`Placement` is the caller. `affine` is (a, b, c, d, e, f): the canvas's pixel (x, y) shows the
 frame's (ax + by + c, dx + ey + f). The places to write are given as *runs*: int32 rows that start
 (y, first x, last x + 1).
 
@@ -19,9 +19,11 @@ from ..imaging.parallel import in_parallel
 _LANES = 8
 """float32 values in a vector register. A stretch is rounded up to whole vectors."""
 _STRETCH = 256
-"""The longest stretch, in pixels. Longer ones need larger buffers, which leave the first cache."""
+"""The longest stretch, in pixels. Longer ones have less overhead, but their buffers no longer fit
+the L1 cache.
+"""
 _RUN_COST = 256
-"""Even a short run takes as long as reading this many values. It decides when to use threads."""
+"""The time that a run takes, counted in values read. Higher shares fewer runs among threads."""
 
 
 def coverage(
@@ -40,7 +42,7 @@ def bicubic(frame: Array, affine: Array, gain: Array, runs: Array, out: Array) -
     """
 
     def resample(start: int, stop: int) -> None:
-        _bicubic(frame, affine, gain, runs[start:stop], *_storing(out), out)
+        _bicubic(frame, affine, gain, runs[start:stop], *_rounding_and_limit(out), out)
 
     if len(runs):
         in_parallel(resample, len(runs), _RUN_COST * len(runs))
@@ -48,7 +50,7 @@ def bicubic(frame: Array, affine: Array, gain: Array, runs: Array, out: Array) -
 
 def nearest(plane: Array, affine: Array, runs: Array, gain: float, out: Array) -> None:
     """Write a (height, width) plane's nearest values, times `gain`, into one run for each row."""
-    _nearest(plane, affine, runs, gain, *_storing(out), out)
+    _nearest(plane, affine, runs, gain, *_rounding_and_limit(out), out)
 
 
 def copy_runs(source: Array, runs: Array, out: Array) -> None:
@@ -56,7 +58,7 @@ def copy_runs(source: Array, runs: Array, out: Array) -> None:
     _copy(source.reshape(len(source), -1), runs, source.shape[2], out.reshape(len(out), -1))
 
 
-def _storing(out: Array) -> tuple[float, float]:
+def _rounding_and_limit(out: Array) -> tuple[float, float]:
     """What to add to a value before it is stored in `out`, and the most that fits."""
     return rounding_for(out), 256.0**out.itemsize - 1 if out.dtype.kind == "u" else 3e38
 
@@ -99,6 +101,7 @@ def _steps_within(fraction: float, drift: float) -> int:
 
 @inline
 def _catmull_rom(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    """The weights of four pixels in a row, for a point at `t` from the second to the third."""
     one, half = np.float32(1), np.float32(0.5)
     bend = half * t * (t - one)
     first, last = bend * (one - t), bend * t
@@ -127,14 +130,14 @@ def _interpolate(
 
 
 @inline
-def _taps(centre: int, count: int, stride: int, offset: int) -> tuple[np.uint64, ...]:
+def _taps(centre: int, count: int, pitch: int, offset: int) -> tuple[np.uint64, ...]:
     """Offsets of the four pixels round `centre`, repeating the edge of an axis of `count`."""
     last = count - 1
     return (
-        np.uint64(min(max(centre - 1, 0), last) * stride + offset),
-        np.uint64(min(max(centre, 0), last) * stride + offset),
-        np.uint64(min(max(centre + 1, 0), last) * stride + offset),
-        np.uint64(min(max(centre + 2, 0), last) * stride + offset),
+        np.uint64(min(max(centre - 1, 0), last) * pitch + offset),
+        np.uint64(min(max(centre, 0), last) * pitch + offset),
+        np.uint64(min(max(centre + 1, 0), last) * pitch + offset),
+        np.uint64(min(max(centre + 2, 0), last) * pitch + offset),
     )
 
 
@@ -143,7 +146,7 @@ def _bicubic(
     frame: Array, affine: Array, gains: Array, runs: Array, rounding: float, top: float, out: Array
 ) -> None:
     height, width, channels = frame.shape
-    source, target, stride = frame.reshape(-1), out.reshape(-1), width * channels
+    source, target, pitch = frame.reshape(-1), out.reshape(-1), width * channels
     f, u = np.float32, np.uint64
     drift_x, drift_y = affine[0] - 1, affine[3]
     # For each element of a stretch: which pixel it belongs to, its gain, and its value.
@@ -165,7 +168,7 @@ def _bicubic(
             ix, iy = math.floor(sx), math.floor(sy)
             fx, fy = sx - ix, sy - iy
             count = min(end - x, _steps_within(fx, drift_x), _steps_within(fy, drift_y))
-            rows = _taps(iy, height, stride, 0)
+            rows = _taps(iy, height, pitch, 0)
             # Whole vectors may read past the stretch, but never past the row.
             room = width - 2 - ix - (_LANES + channels - 1) // channels
             if ix >= 1 and room >= 1:

@@ -1,4 +1,4 @@
-"""Making any pixels, and depth, visible on an 8-bit screen."""
+"""Pixels of any type, or a depth map, in; 8-bit RGB for a screen out."""
 
 import cv2
 import numpy as np
@@ -12,7 +12,10 @@ _STAINS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.6, 1], [1, 0.6, 0]], np.float32)
 
 
 def display_range(pixels: Array) -> Range:
-    """All of 8 bits; for deeper data, the range in use but for a few outliers."""
+    """The values to show as black and white: 0 and 255, or for deeper data the range in use.
+
+    It is taken from a sample of the pixels, without the outer 0.02 % at each end.
+    """
     if pixels.dtype == np.uint8:
         return 0, 255
     step = max(1, round((pixels.size / 200_000) ** 0.5))
@@ -36,6 +39,7 @@ def visible(pixels: Array, limits: Range | None = None) -> Array:
 
 
 def depth_range(depth: Array) -> Range:
+    """The ends of the colour scale: a sample's range, without the outer 0.5 % at each end."""
     step = max(1, round((depth.size / 50_000) ** 0.5))
     low, high = np.percentile(depth[::step, ::step], [0.5, 99.5]).tolist()
     return low, high if high > low else low + 1

@@ -1,4 +1,4 @@
-"""The few image filters that several stages share."""
+"""A picture in; a grey, blurred, shrunk or enlarged one, or its level of noise, out."""
 
 import cv2
 import numpy as np
@@ -8,7 +8,11 @@ from .jit import kernel
 from .parallel import in_parallel
 
 _LUMA = (0.299, 0.587, 0.114)
+"""The shares of red, green and blue in grey, as in OpenCV."""
 _NOISE_MASK = np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32) / 6
+"""A second difference along both axes, scaled so that white noise keeps its standard deviation."""
+_TRIMMED_MEAN_OF_NOISE = 0.5586
+"""The mean of the lower four fifths of |x|, for Gaussian x with a standard deviation of 1."""
 
 
 def channel_weights(channels: int) -> Array:
@@ -38,7 +42,7 @@ def gaussian(picture: Array, sigma: float) -> Array:
 
 
 def shrink(picture: Array, factor: int) -> Array:
-    """Average blocks of `factor`² pixels, a power of two. Blocks at the edges are filled out."""
+    """Average blocks of `factor`² pixels, a power of two. An odd edge is repeated."""
     tail = picture.shape[2:]
     while factor > 1:
         height, width = picture.shape[:2]
@@ -97,7 +101,7 @@ def detail_energy(plane: Array, side: int = 1, gain: float = 1.0) -> Array:
 
 
 def noise_level(plane: Array) -> float:
-    """The standard deviation of white noise in a plane, from the median of its finest detail.
+    """The standard deviation of white noise in a plane, from a trimmed mean of its finest detail.
 
     The mask has unit norm and ignores ramps and straight horizontal or vertical edges. A plane
     that is finely textured all over reads too high.
@@ -110,7 +114,7 @@ def noise_level(plane: Array) -> float:
     magnitude = np.abs(detail).ravel()
     # The mean of the lower four fifths resists edges, and is not stepped like a median of integers.
     kept = max(1, len(magnitude) * 4 // 5)
-    return float(np.partition(magnitude, kept - 1)[:kept].mean()) / 0.5586
+    return float(np.partition(magnitude, kept - 1)[:kept].mean()) / _TRIMMED_MEAN_OF_NOISE
 
 
 @kernel
@@ -129,7 +133,7 @@ def _block_means(rows: Array, side: int, channels: int, scratch: Array, out: Arr
         # Adding shifted rows vectorises, which is faster than picking out only the sums we need.
         done, source, target = 1, columns, sums
         means, scale = out[block], f(1 / (side * max(side, 2)))
-        if side == 2 and channels == 1:  # but LLVM does pick pairs with vectors
+        if side == 2 and channels == 1:  # the exception: picking pairs does vectorise
             for x in range(len(means)):
                 means[x] = (f(columns[2 * x]) + f(columns[2 * x + 1])) * scale
             continue

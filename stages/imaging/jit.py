@@ -1,8 +1,9 @@
-"""How kernels are compiled.
+"""A Python function in; a kernel, compiled to machine code by numba, out.
 
 numba's cache notices changes only in a kernel's own file, so a kernel calls no kernel of another
 file. Inner loops run from zero over row views: numba then drops its check for negative indices,
-which otherwise keeps LLVM from vectorising.
+which otherwise keeps LLVM from vectorising. An index cast to `np.uint64` (`u` in the kernels) does
+the same, and a cast to `np.float32` (`f`) keeps arithmetic from widening to float64.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Sharing one heavy kernel among the cores."""
+"""Work on a range of items in; the same work done, shared among threads if that pays."""
 
 import os
 from collections.abc import Callable
@@ -9,27 +9,29 @@ from threading import current_thread, main_thread
 import cv2
 
 _LEAST_VALUES = 1_000_000
-"""Less work than this is done before another thread has woken up."""
+"""The least work for one thread, in values touched. Lower shares smaller jobs, which may be done
+before another thread has woken up.
+"""
 
 
 def in_parallel(work: Callable[[int, int], None], count: int, values: int) -> None:
-    """Call `work(start, stop)` on parts of `range(count)`, which touch `values` numbers in all.
+    """Call `work(start, stop)` on pieces of `range(count)`, touching `values` numbers in all.
 
     It takes as many threads as OpenCV may, so that a process has one budget. A caller off the main
     thread is one of several workers already, and does it all itself.
     """
     budget = cv2.getNumThreads() if current_thread() is main_thread() else 1
-    parts = max(1, min(budget, values // _LEAST_VALUES, count))
+    pieces = max(1, min(budget, values // _LEAST_VALUES, count))
     others = [
-        _threads(os.getpid()).submit(work, count * part // parts, count * (part + 1) // parts)
-        for part in range(1, parts)
+        _threads(os.getpid()).submit(work, count * piece // pieces, count * (piece + 1) // pieces)
+        for piece in range(1, pieces)
     ]
-    work(0, count // parts)
+    work(0, count // pieces)
     for other in others:
         other.result()
 
 
 @cache
 def _threads(_process: int) -> ThreadPoolExecutor:
-    """A forked process has none of its parent's threads."""
+    """One pool for each process id, because a forked process has none of its parent's threads."""
     return ThreadPoolExecutor(os.cpu_count())
