@@ -1,6 +1,7 @@
 """Keeping other websites, and other people on the network, from watching or steering."""
 
 import ipaddress
+import logging
 import secrets
 import socket
 from http import HTTPStatus
@@ -9,6 +10,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ...stages.errors import InputError, RunError
+
+log = logging.getLogger(__name__)
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -27,7 +30,7 @@ class Guard:
 
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        """Every refusal is JSON with an `error`, and is counted."""
+        """Let trusted requests through. Answer refusals and errors as JSON with an `error`."""
         try:
             self._require_trusted(request)
             return await handler(request)
@@ -37,6 +40,13 @@ class Guard:
             status, text = HTTPStatus.BAD_REQUEST, str(error)
         except RunError as error:
             status, text = HTTPStatus.CONFLICT, str(error)
+        except Exception as error:
+            if request.writer.output_size:  # a stream that has begun cannot get another answer
+                raise
+            # Not a warning: the page asks several times a second, and shows the reason itself.
+            log.debug("%s failed.", request.path, exc_info=True)
+            text = f"Unexpected {type(error).__name__}: {error}. --debug shows where."
+            return web.json_response({"error": text}, status=HTTPStatus.INTERNAL_SERVER_ERROR)
         self.rejected += 1
         return web.json_response({"error": text}, status=status)
 

@@ -1,6 +1,6 @@
 // The focus curve, and the simulated microscope's knob.
 
-import { $, figure, post, sheet, state } from "./api.js";
+import { $, figure, postWhileLive, sheet, state } from "./api.js";
 
 const slider = $("#knob input");
 let sending = false;
@@ -45,7 +45,7 @@ async function send() {
   if (sending) return;
   for (sending = true; unsent; ) {
     unsent = false;
-    await post("focus", { position: slider.valueAsNumber });
+    await postWhileLive("focus", { position: slider.valueAsNumber });
   }
   sending = false;
 }
@@ -56,8 +56,8 @@ export function turnKnob(amount) {
 }
 
 slider.oninput = send;
-$("#auto").onclick = () => {
+$("#auto").onclick = async () => {
   if ($("#auto").getAttribute("aria-pressed") === "true") return send();
   $("#auto").setAttribute("aria-pressed", true);
-  post("focus", { position: null });
+  if (!(await postWhileLive("focus", { position: null }))) $("#auto").setAttribute("aria-pressed", false);
 };

@@ -1,9 +1,9 @@
 // Wires the controls and keys, and keeps the page in step with the server.
 
-import { $, $$, figure, getJson, list, post, repeat, say, show, state } from "./api.js";
+import { $, $$, figure, getJson, list, make, post, postWhileLive, repeat, say, setProblem, show, state } from "./api.js";
 import { drawCurve, turnKnob } from "./focus.js";
 import { openPanel, showHealth } from "./panels.js";
-import { draw, zoom } from "./picture.js";
+import { displayRange, draw, zoom } from "./picture.js";
 import { magnify } from "./surface.js";
 
 const press = (button, on) => button.setAttribute("aria-pressed", on);
@@ -54,20 +54,29 @@ function showScene(scene) {
   [$("#legend-low").textContent, $("#legend-high").textContent] = scene.height_range.map((value) => `${figure(value)} ${scene.unit}`);
   $("#legend i").style.background = `linear-gradient(to top, ${scene.palette})`;
   [$("#black").placeholder, $("#white").placeholder] = scene.display_range.map((value) => Number(value.toPrecision(4)));
+  checkDisplayRange();
   drawCurve();
   draw();
 }
 
-repeat(200, async () => {
-  try {
-    [state.status, state.scene] = await Promise.all([getJson("status"), getJson("scene")]);
-  } catch (error) {
-    const refused = error.name === "Error" && error.message;
-    show($("#alert"), refused || "The connection to sweepfuse is lost. Trying again…");
+/** The server ignores a range that is empty or upside down, without an error. */
+function checkDisplayRange() {
+  const { black, white } = displayRange();
+  const unusable = black && white && Number(black) >= Number(white);
+  setProblem("Display range", unusable ? "Black must be below white. The automatic range is used meanwhile." : "");
+}
+
+repeat("Status", 200, async () => {
+  const [status, scene] = await Promise.allSettled([getJson("status"), getJson("scene")]);
+  if (status.reason) {
+    show($("#alert"), status.reason.message);
     $("#lamp").className = "bad";
-    throw error;
+    throw status.reason;
   }
+  state.status = status.value;
   showStatus(state.status);
+  if (scene.reason) throw scene.reason;
+  state.scene = scene.value;
   if (state.scene) showScene(state.scene);
 });
 
@@ -84,11 +93,14 @@ $("#zoom-in").onclick = () => zoom((view) => view.zoomTo(view.scale * 1.5));
 $("#zoom-out").onclick = () => zoom((view) => view.zoomTo(view.scale / 1.5));
 $("#true-size").onclick = () => zoom((view) => view.zoomTo(1 / devicePixelRatio));
 $("#fit").onclick = () => zoom((view) => (view.zoom = null));
-$("#black").oninput = $("#white").oninput = draw;
+$("#black").oninput = $("#white").oninput = () => {
+  checkDisplayRange();
+  draw();
+};
 
-$("#reset").onclick = () => post("reset");
-$("#sweep").onclick = () => post("sweep");
-$("#pause").onclick = () => post("pause", { on: !state.status?.paused });
+$("#reset").onclick = () => postWhileLive("reset");
+$("#sweep").onclick = () => postWhileLive("sweep");
+$("#pause").onclick = () => postWhileLive("pause", { on: !state.status?.paused });
 $("#record").onclick = async () => {
   const on = !state.status?.recording;
   const answer = await post("record", { on });
@@ -98,8 +110,15 @@ $("#save").onclick = async () => {
   $("#save").disabled = true;
   const answer = await post("save");
   $("#save").disabled = false;
-  if (answer) say(`Saved ${answer.path}`);
+  if (!answer) return;
+  // Warnings may mean that the picture is not the one asked for, so they stay until dismissed.
+  const { path, warnings } = answer;
+  $("#warnings b").textContent = `Saved ${path}, with warnings`;
+  $("#warnings ul").replaceChildren(...warnings.map((warning) => make("li", {}, warning)));
+  $("#warnings").hidden = !warnings.length;
+  say(warnings.length ? "" : `Saved ${path}`);
 };
+$("#warnings button").onclick = () => ($("#warnings").hidden = true);
 
 // Where there is a knob the wheel turns it, and zooms only with Ctrl, as a trackpad's pinch does.
 for (const element of $$("main > canvas, .focus")) {

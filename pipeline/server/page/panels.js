@@ -1,6 +1,6 @@
 // The drawers: settings, saved stacks and health.
 
-import { $, $$, getJson, list, make, post, repeat } from "./api.js";
+import { $, $$, getJson, list, make, post, postWhileLive, refuse, repeat, request } from "./api.js";
 
 const inputs = $$("[data-setting]");
 let listed = "";
@@ -21,20 +21,35 @@ function showSettings(settings, except) {
   }
 }
 
-let changes = 0;
+/** Resolves to all the settings, or to null after telling the user why this one was refused. */
+async function sendSetting(input) {
+  const key = input.dataset.setting;
+  // The value of such an input is empty, which would unset the setting.
+  if (input.validity.badInput) return refuse(`${key}: that is not a number.`);
+  let value = input.value;
+  if (input.type === "checkbox") value = input.checked;
+  if (input.type === "number") value = value === "" ? null : Number(value);
+  return ("newStack" in input.dataset ? postWhileLive : post)("settings", { [key]: value });
+}
+
+let accepted = null; // the settings as the server last gave them
+let changes = 0; // counted so that an answer from before a change cannot undo it on the page
 for (const input of inputs) {
   input.onchange = async () => {
-    const number = input.value === "" ? null : Number(input.value);
-    const value = { checkbox: input.checked, number }[input.type];
     changes++;
-    const answer = await post("settings", { [input.dataset.setting]: value === undefined ? input.value : value });
-    showSettings(answer ?? (await getJson("settings")), answer && document.activeElement);
+    const answer = await sendSetting(input);
+    accepted = answer ?? accepted;
+    if (accepted) showSettings(accepted, answer && document.activeElement);
   };
+  // An empty input that gets text which is no number has not changed its value, so no event tells.
+  input.onblur = () => input.validity.badInput && input.onchange();
 }
-repeat(1500, async () => {
+repeat("Settings", 1500, async () => {
   const before = changes;
   const settings = await getJson("settings");
-  if (changes === before) showSettings(settings, document.activeElement);
+  if (changes !== before) return;
+  accepted = settings;
+  showSettings(settings, document.activeElement);
 });
 
 export function showHealth(status, rate) {
@@ -55,25 +70,49 @@ export function showHealth(status, rate) {
   list($("#stages"), Object.entries(status.stage_ms).map(([name, ms]) => [name, `${ms.toFixed(1)} ms`]));
 }
 
-const link = (...path) => make("a", { href: `/api/files/${path.map(encodeURIComponent).join("/")}` }, path.at(-1));
+/** Throws the server's reason if it will not give `url`. Links and images cannot tell it. */
+const requireAvailable = (url) => request(url, (answer) => answer.body.cancel());
+
+function link(...path) {
+  const href = `/api/files/${path.map(encodeURIComponent).join("/")}`;
+  const onclick = async (event) => {
+    event.preventDefault();
+    try {
+      await requireAvailable(href);
+    } catch (error) {
+      return refuse(`${path.join("/")}: ${error.message}`);
+    }
+    make("a", { href, download: "" }).click();
+  };
+  return make("a", { href, onclick }, path.at(-1));
+}
+
+function thumbnail(name) {
+  const image = make("img", { loading: "lazy", alt: "", src: `/api/thumbnails/${encodeURIComponent(name)}` });
+  image.onerror = async () => {
+    const reason = await requireAvailable(image.src).then(() => "It could not be loaded.", (error) => error.message);
+    image.replaceWith(make("p", {}, `No thumbnail: ${reason}`));
+  };
+  return image;
+}
 
 function card({ name, saved_at: savedAt, files }) {
   const when = new Date(savedAt * 1000).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   return make(
     "article",
     {},
-    make("img", { loading: "lazy", alt: "", src: `/api/thumbnails/${encodeURIComponent(name)}` }),
+    thumbnail(name),
     make("h3", {}, name, make("time", {}, when)),
     ...files.map((file) => link(name, file)),
   );
 }
 
-repeat(500, async () => {
+repeat("Saved stacks", 500, async () => {
   if ($("#stacks").hidden) return;
   const saved = await getJson("stacks");
   if (JSON.stringify(saved) === listed) return;
-  listed = JSON.stringify(saved);
   $("#folder").textContent = saved.folder;
   const cards = [...saved.stacks.map(card), ...saved.recordings.map((name) => make("article", {}, link(name)))];
   $("#saved-list").replaceChildren(...(cards.length ? cards : ["Nothing has been saved yet."]));
+  listed = JSON.stringify(saved);
 });

@@ -1,6 +1,6 @@
 // The flat views: fetching the part in view, and drawing it with its overlays.
 
-import { $, get, repeat, sheet, sleep, state } from "./api.js";
+import { $, getBlob, repeat, sheet, sleep, state } from "./api.js";
 import { drawRulers, line } from "./rulers.js";
 import { gestures, viewport } from "./viewport.js";
 
@@ -27,12 +27,13 @@ export function displayRange() {
 class Feed {
   constructor(layer) {
     this.layer = layer;
-    repeat(0, () => this.fetch());
+    repeat(layer ? "Left picture" : "Picture", 0, () => this.fetch());
   }
 
   get wanted() {
     const view = layersWanted()[this.layer];
-    return view && state.scene && { view, ...viewport.region, ...displayRange() };
+    const hasRoom = canvas.clientWidth > 0 && canvas.clientHeight > 0;
+    return view && hasRoom && state.scene && { view, ...viewport.region, ...displayRange() };
   }
 
   /** Stops waiting for news of a picture that is no longer the one wanted. */
@@ -47,9 +48,9 @@ class Feed {
     const waiting = new AbortController();
     this.waiting = after >= 0 ? waiting : null;
     try {
-      const answer = await get("preview.jpg", { ...look, after }, waiting.signal);
+      const answer = await getBlob("preview.jpg", { ...look, after }, waiting.signal);
       if (answer.status === 204) return;
-      const bitmap = await createImageBitmap(await answer.blob());
+      const bitmap = await createImageBitmap(answer.body);
       this.bitmap?.close();
       Object.assign(this, { bitmap, look, revision: Number(answer.headers.get("X-Revision")) });
       draw();
@@ -99,9 +100,9 @@ export function zoom(change) {
   draw();
 }
 
-repeat(250, async () => {
+repeat("Overlay", 250, async () => {
   if (!state.missing || !state.scene) return;
-  overlay = await createImageBitmap(await (await get("missing.png")).blob());
+  overlay = await createImageBitmap((await getBlob("missing.png")).body);
   draw();
 });
 

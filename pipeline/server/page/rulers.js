@@ -52,17 +52,18 @@ function plot({ heights, confidence, length }) {
   }
 }
 
-repeat(200, async () => {
-  const wanted = state.measuring && line.ends && state.view !== "surface";
+repeat("Profile", 200, async () => {
+  const wanted = state.scene && state.measuring && line.ends && state.view !== "surface";
   const answer = wanted && (await profile(...line.ends));
-  $("#profile").hidden = !answer || answer.heights.length < 2;
+  $("#profile").hidden = !answer || !state.scene || answer.heights.length < 2;
   if (!$("#profile").hidden) plot(answer);
 });
 
-repeat(120, async () => {
+repeat("Height at the pointer", 120, async () => {
   const point = pointer && state.scene && state.view !== "surface" && viewport.toPicture(...pointer);
   if (!point || `${inside(point)}` !== `${point}`) return show($("#readout"), "");
   const { heights, confidence } = await profile(point, point);
+  if (!state.scene) return;
   const [x, y] = point.map((value) => figure(value * (state.scene.pixel_size ?? 1)));
   const note = confidence[0] > 0.3 ? "" : " (estimated)";
   show($("#readout"), `${x}, ${y} ${lengthUnit()} · height ${figure(heights[0])} ${state.scene.unit}${note}`);

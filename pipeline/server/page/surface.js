@@ -1,6 +1,6 @@
 // The height map as a textured surface, in WebGL.
 
-import { $, get, repeat, say, state } from "./api.js";
+import { $, Failure, getBlob, repeat, state } from "./api.js";
 import { displayRange } from "./picture.js";
 import { gestures } from "./viewport.js";
 
@@ -41,7 +41,7 @@ let gl, program, grid;
 
 function setUp() {
   gl = canvas.getContext("webgl2", { preserveDrawingBuffer: true });
-  if (!gl) return say("This browser has no WebGL 2, which the 3D view needs.");
+  if (!gl) return;
   program = gl.createProgram();
   for (const [kind, text] of [[gl.VERTEX_SHADER, VERTEX], [gl.FRAGMENT_SHADER, FRAGMENT]]) {
     const shader = gl.createShader(kind);
@@ -62,7 +62,7 @@ function setUp() {
 }
 
 function draw() {
-  if (!grid || canvas.hidden) return;
+  if (!grid || !state.scene || canvas.hidden) return;
   const { width, height, height_range: [low, high], pixel_size: pixel, unit } = state.scene;
   const longest = Math.max(width, height);
   const toScale = pixel && unit === "µm" && (high - low) / pixel < longest;
@@ -85,13 +85,15 @@ export function magnify(ratio) {
   draw();
 }
 
-repeat(400, async () => {
+repeat("3D view", 400, async () => {
   if (state.view !== "surface" || !state.scene) return;
   if (gl === undefined) setUp();
-  if (!gl) return;
-  const [surface, picture] = await Promise.all([get("surface"), get("preview.jpg", displayRange())]);
-  const heights = new Float32Array(await surface.arrayBuffer());
-  const bitmap = await createImageBitmap(await picture.blob());
+  if (!gl) throw new Failure("This browser has no WebGL 2.");
+  if (gl.isContextLost()) throw new Failure("The browser has taken WebGL away. Reload the page.");
+  if (!gl.getProgramParameter(program, gl.LINK_STATUS)) throw new Failure(`WebGL failed. ${gl.getProgramInfoLog(program)}`);
+  const [surface, picture] = await Promise.all([getBlob("surface"), getBlob("preview.jpg", displayRange())]);
+  const heights = new Float32Array(await surface.body.arrayBuffer());
+  const bitmap = await createImageBitmap(picture.body);
   const columns = Number(surface.headers.get("X-Columns"));
   grid = { columns, rows: heights.length / columns };
   gl.activeTexture(gl.TEXTURE0);

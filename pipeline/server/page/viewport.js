@@ -2,6 +2,9 @@
 
 import { $, state } from "./api.js";
 
+const MOST_ENLARGEMENT = 1.2; // of a shrunk picture on the screen; more is softer, and less to encode
+const MOST_SHRINK = 256; // the server refuses more
+
 const canvas = $("#picture");
 
 export const viewport = {
@@ -48,7 +51,8 @@ export const viewport = {
 
   /** The part in view, at no more resolution than the screen shows. */
   get region() {
-    const shrink = 2 ** Math.max(0, Math.floor(Math.log2(1.2 / (this.scale * devicePixelRatio))));
+    const halvings = Math.floor(Math.log2(MOST_ENLARGEMENT / (this.scale * devicePixelRatio)));
+    const shrink = Math.min(MOST_SHRINK, 2 ** Math.max(0, halvings));
     const [left, top] = this.toPicture(0, 0);
     const [right, bottom] = this.toPicture(canvas.clientWidth, canvas.clientHeight);
     const [x, y] = [left, top].map((value) => Math.max(0, Math.floor(value / 32) * 32));

@@ -1,8 +1,12 @@
+import asyncio
+import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
+from aiohttp.test_utils import TestClient, TestServer
 
 from harness import SMALL_SIM, Program, saved_stacks, until
 from sweepfuse.pipeline.server.guard import Guard
@@ -126,3 +130,21 @@ def test_the_manual_lists_every_route():
     routes = application(Mock(), Guard("localhost"), print).router.routes()
     served = {f"{r.method} {r.resource.canonical}" for r in routes if r.method != "HEAD"}
     assert set(re.findall(r"`((?:GET|POST) /[^`?]*)`", manual)) == served
+
+
+def fetched(run, route):
+    """The status and text with which a server for `run`, in this process, answers a GET."""
+
+    async def fetch():
+        async with TestClient(TestServer(application(run, Guard("localhost"), print))) as client:
+            answer = await client.get(route)
+            return answer.status, await answer.text()
+
+    with ThreadPoolExecutor(1) as thread:  # Playwright may be running a loop in this thread
+        return thread.submit(asyncio.run, fetch()).result()
+
+
+def test_an_unexpected_error_is_answered_with_its_reason():
+    status, text = fetched(Mock(**{"folder.glob.side_effect": OSError("planted")}), "/api/stacks")
+    assert status == 500
+    assert "planted" in json.loads(text)["error"]
