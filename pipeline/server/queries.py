@@ -1,6 +1,7 @@
 """The routes that only look."""
 
 import asyncio
+import html
 import time
 from pathlib import Path
 from urllib.parse import quote
@@ -10,6 +11,7 @@ from aiohttp import web
 from ...stages.capture.source import without_password
 from ...stages.errors import RunError
 from ..live.supervision.supervisor import Supervisor
+from ..methods.table import METHODS
 from . import saved_files
 from .forms import After, Line, Look, read
 from .guard import Guard
@@ -18,6 +20,8 @@ from .jpeg_cache import JpegCache
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_METHODS_PLACEHOLDER = "<!-- methods -->"
+"""Where index.html gets the options of its Method menu."""
 _LONGEST_WAIT = 2.0
 
 
@@ -30,9 +34,11 @@ class Queries:
         file = files.get(request.match_info.get("name", "index.html"))
         if file is None:
             raise web.HTTPNotFound
-        return web.Response(
-            body=file.read_bytes(), content_type=_TYPES[file.suffix], charset="utf-8"
-        )
+        text = file.read_text("utf-8")
+        if file.name == "index.html":
+            options = "".join(f"<option>{html.escape(name)}</option>" for name in METHODS)
+            text = text.replace(_METHODS_PLACEHOLDER, options)
+        return web.Response(text=text, content_type=_TYPES[file.suffix], charset="utf-8")
 
     async def status(self, _: web.Request) -> web.Response:
         run, counters = self._run, self._run.counters

@@ -1,4 +1,5 @@
 import asyncio
+import html
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
 from harness import SMALL_SIM, Program, saved_stacks, until
+from sweepfuse.pipeline.methods.table import METHODS, Method
 from sweepfuse.pipeline.server.guard import Guard
 from sweepfuse.pipeline.server.routes import application
 
@@ -148,3 +150,9 @@ def test_an_unexpected_error_is_answered_with_its_reason():
     status, text = fetched(Mock(**{"folder.glob.side_effect": OSError("planted")}), "/api/stacks")
     assert status == 500
     assert "planted" in json.loads(text)["error"]
+
+
+def test_the_method_menu_is_the_table_of_methods(monkeypatch):
+    monkeypatch.setitem(METHODS, "new<&>", Method("new:fuse"))
+    menu = re.search(r'data-setting="method">(.*?)</select>', fetched(Mock(), "/")[1], re.DOTALL)
+    assert re.findall("<option>(.*?)</option>", menu[1]) == [*map(html.escape, METHODS)]
