@@ -1,1 +1,1 @@
-"""The preview page and the HTTP API."""
+"""Serves a live run over HTTP: the preview page for people, and an API for scripts."""

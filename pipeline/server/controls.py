@@ -1,9 +1,13 @@
-"""The routes that change something. None takes a path: the server alone chooses where to write."""
+"""Turns the requests that change something into calls to the supervisor.
+
+None of them takes a path: the server alone chooses where to write.
+"""
 
 import asyncio
 import time
 from collections.abc import Callable
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 from aiohttp import web
@@ -32,10 +36,12 @@ LIVE_SETTINGS = (
     "output.crop",
     "output.extras",
 )
-"""What a request may set."""
+"""The settings that a request may change. None names a file or moves hardware."""
 
 
 class Controls:
+    """One handler for each route of the same name. docs/http-api.md describes them."""
+
     def __init__(self, run: Supervisor, on_quit: Callable[[], None]) -> None:
         self._run, self._on_quit = run, on_quit
 
@@ -71,6 +77,7 @@ class Controls:
 
     async def save(self, request: web.Request) -> web.Response:
         await read(request, Nothing)
+        # Shielded, because a client that hangs up cancels this handler, and the save must go on.
         path = await asyncio.shield(asyncio.wrap_future(self._run.save()))
         description = Description.model_validate_json((path / "stack.json").read_bytes())
         return web.json_response({"path": str(path.resolve()), "warnings": description.warnings})
@@ -82,9 +89,7 @@ class Controls:
         path = run.config.output.record
         if on and not path:
             require_writable_folder(run.folder)
-            stamp = time.strftime("recording-%Y%m%d-%H%M%S")
-            names = (run.folder / f"{stamp}{f'-{n}' * (n > 1)}.mp4" for n in count(1))
-            path = next(name for name in names if not name.exists())
+            path = _unused_recording_path(run.folder)
         run.configure(run.config.updated({"output.record": path if on else None}))
         return web.json_response({"path": path and str(path.resolve())})
 
@@ -109,12 +114,24 @@ class Controls:
         return web.json_response(self._settings())
 
     def _settings(self) -> dict[str, Any]:
+        """The present values of the live settings, by their dotted keys."""
         tree = self._run.config.model_dump(mode="json")
-        keys = ((key, *key.rpartition(".")) for key in LIVE_SETTINGS)
-        return {key: (tree[group] if group else tree)[name] for key, group, _, name in keys}
+        values = {}
+        for key in LIVE_SETTINGS:
+            group, _, name = key.rpartition(".")
+            values[key] = (tree[group] if group else tree)[name]
+        return values
 
     def _command(self, command: Command, refusal: str) -> web.Response:
+        """Send a command to the source, or refuse if this source does not know it."""
         if not self._run.source or command.name not in self._run.source.commands:
             raise RunError(refusal)
         self._run.send(command)
         return web.json_response({})
+
+
+def _unused_recording_path(folder: Path) -> Path:
+    """Named by the time, with -2, -3, ... for further recordings within one second."""
+    stem = time.strftime("recording-%Y%m%d-%H%M%S")
+    paths = (folder / (f"{stem}-{n}.mp4" if n > 1 else f"{stem}.mp4") for n in count(1))
+    return next(path for path in paths if not path.exists())

@@ -1,4 +1,4 @@
-"""What requests may say."""
+"""Checks a request's query or JSON body, and turns it into a typed object."""
 
 from typing import Any, Literal, TypeVar
 
@@ -8,52 +8,68 @@ from pydantic import BaseModel, ConfigDict, Field, RootModel, ValidationError
 from ...stages.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
-_FAR = 10**6
+_MOST_COORDINATE = 10**6
+"""Pixels. Beyond any picture, so that as a width or height it means "up to the edge"."""
 
 
 class Form(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class Look(Form):
-    """A view, or a part of it in the picture's own pixels."""
+class ViewRequest(Form):
+    """Which view is wanted, and which part of it, in the picture's own pixels.
+
+    `shrink` divides the resolution. `black` and `white` are the pixel values at the ends of the
+    display range. Each is chosen automatically if left out.
+    """
 
     view: Literal["fused", "unrefined", "camera", "peaking", "height"] = "fused"
-    x: int = Field(default=0, ge=0, le=_FAR)
-    y: int = Field(default=0, ge=0, le=_FAR)
-    width: int = Field(default=_FAR, ge=1, le=_FAR)
-    height: int = Field(default=_FAR, ge=1, le=_FAR)
+    x: int = Field(default=0, ge=0, le=_MOST_COORDINATE)
+    y: int = Field(default=0, ge=0, le=_MOST_COORDINATE)
+    width: int = Field(default=_MOST_COORDINATE, ge=1, le=_MOST_COORDINATE)
+    height: int = Field(default=_MOST_COORDINATE, ge=1, le=_MOST_COORDINATE)
     shrink: int | None = Field(default=None, ge=1, le=256)
     black: float | None = None
     white: float | None = None
 
 
 class After(Form):
+    """The revision of the picture that the client already has; -1 for none."""
+
     after: int = -1
 
 
 class Line(Form):
-    x0: float = Field(ge=-_FAR, le=_FAR)
-    y0: float = Field(ge=-_FAR, le=_FAR)
-    x1: float = Field(ge=-_FAR, le=_FAR)
-    y1: float = Field(ge=-_FAR, le=_FAR)
+    """The two ends of a height profile, in the picture's own pixels."""
+
+    x0: float = Field(ge=-_MOST_COORDINATE, le=_MOST_COORDINATE)
+    y0: float = Field(ge=-_MOST_COORDINATE, le=_MOST_COORDINATE)
+    x1: float = Field(ge=-_MOST_COORDINATE, le=_MOST_COORDINATE)
+    y1: float = Field(ge=-_MOST_COORDINATE, le=_MOST_COORDINATE)
 
 
 class Switch(Form):
+    """Turns pausing or recording on or off."""
+
     model_config = ConfigDict(extra="forbid")
     on: bool = True
 
 
 class Knob(Form):
+    """The simulated microscope's focus, from 0 to 1. None lets it sweep by itself."""
+
     model_config = ConfigDict(extra="forbid")
     position: float | None = Field(default=None, ge=0, le=1)
 
 
 class Nothing(Form):
+    """The body of an action that takes no arguments."""
+
     model_config = ConfigDict(extra="forbid")
 
 
 Changes = RootModel[dict[str, Any]]
+"""New values of settings, by their dotted keys."""
 
 
 async def read(request: web.Request, model: type[Model]) -> Model:
@@ -64,6 +80,5 @@ async def read(request: web.Request, model: type[Model]) -> Model:
         return model.model_validate(dict(request.query))
     except ValidationError as error:
         problem = error.errors()[0]
-        raise InputError(
-            f"{'.'.join(map(str, problem['loc'])) or 'The body'}: {problem['msg']}."
-        ) from None
+        field = ".".join(map(str, problem["loc"])) or "The body"
+        raise InputError(f"{field}: {problem['msg']}.") from None

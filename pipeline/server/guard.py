@@ -1,4 +1,4 @@
-"""Keeping other websites, and other people on the network, from watching or steering."""
+"""Checks every request, so that other websites and strangers can neither watch nor steer."""
 
 import ipaddress
 import logging
@@ -20,9 +20,12 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+"""Sent with every answer: browsers must not cache it, or let another site embed it."""
 
 
 class Guard:
+    """On a loopback address it checks where a request comes from; on any other, a token too."""
+
     def __init__(self, host: str) -> None:
         self._host = host.lower()
         self.token = None if _is_loopback(self._host) else secrets.token_urlsafe(18)
@@ -51,6 +54,7 @@ class Guard:
         return web.json_response({"error": text}, status=status)
 
     async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
+        """Also turn the token of a link into a cookie, which later requests then carry."""
         response.headers.update(_HEADERS)
         if self.token and self._is_token(request.query.get("token", "")):
             cookie = f"{_cookie_name(request)}={self.token}; HttpOnly; SameSite=Strict; Path=/"
@@ -60,10 +64,12 @@ class Guard:
         headers = request.headers
         if not self._is_our_name(request.host):
             raise web.HTTPForbidden(text="This Host is not served.")
-        # An <img> on another site sends no Origin, but does say where it is.
-        opened = request.path == "/" and headers.get("Sec-Fetch-Mode") == "navigate"
+        # An <img> on another site sends no Origin, but Sec-Fetch-Site gives it away. Following a
+        # link from another site to the page is allowed.
+        follows_link = request.path == "/" and headers.get("Sec-Fetch-Mode") == "navigate"
         foreign = (
-            headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin") and not opened
+            headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+            and not follows_link
         )
         if foreign or headers.get("Origin", f"http://{request.host}") != f"http://{request.host}":
             raise web.HTTPForbidden(text="Requests from other websites are refused.")
@@ -79,7 +85,11 @@ class Guard:
         return secrets.compare_digest(text.encode(errors="replace"), (self.token or "").encode())
 
     def _is_our_name(self, host: str) -> bool:
-        """A name that someone else can point at this machine would defeat the check of Origin."""
+        """Whether a Host header names this machine.
+
+        An attacker can point a domain of their own at this machine (DNS rebinding). Their page
+        would then pass the check of Origin, so unknown names are refused.
+        """
         name = host.lower() if host.endswith("]") else host.lower().rsplit(":", 1)[0]
         name = name.strip("[]")
         if self.token is None:

@@ -1,4 +1,4 @@
-"""What the page's instruments show: coverage, the focus curve, and heights."""
+"""Turns the live canvas into what the page measures: coverage, the focus curve and heights."""
 
 from typing import Any
 
@@ -16,20 +16,38 @@ from ..live.supervision.supervisor import Supervisor
 from .forms import Line
 
 _SURFACE_CELLS = 40_000
-_AMBER_BGR = (40, 170, 255)
+"""The most points in the 3D view's height map. More show finer relief, and are slower to draw."""
+_PROFILE_POINTS = 400
+"""The most points along a height profile. More resolve a long line better, in a larger answer."""
+_CONFIDENT = 0.3
+"""The confidence, from 0 to 1, above which a height counts as measured. rulers.js uses the same.
+Higher counts less of a faint specimen as covered; lower counts noise."""
+_COVERED_SHARE = 0.25
+"""The share of measured cells that makes their neighbourhood covered. Higher demands denser
+texture; lower lets a few specks cover an empty area."""
+_OVERLAY_BGR = (40, 170, 255)
+"""Amber."""
+_OVERLAY_OPACITY = 130
+"""From 0 to 255. Higher is easier to see, and hides more of the picture."""
 _PALETTE = [
     "#" + colour.tobytes().hex() for colour in coloured_depth(np.arange(9.0)[None], (0, 8))[0]
 ]
+"""Nine CSS colours of the height view, from lowest to highest, for the page's legend."""
 
 
 class Instruments:
+    """Made anew for each request, so that it uses the present calibration."""
+
     def __init__(self, run: Supervisor, memory: SharedArrays) -> None:
         self._counters, self._memory = run.counters, memory
         optical = run.source.optical if run.source else Optical()
-        self._calibration, self._scale = calibrate(run.config, optical, has_z=run.counters.has_z)
+        self._calibration, self._height_scale = calibrate(
+            run.config, optical, has_z=run.counters.has_z
+        )
         self._curve = np.reshape(run.counters.focus_curve(), (-1, 2))
 
     def scene(self) -> dict[str, Any]:
+        """The answer to /api/scene. `gaps` are the stretches of focus that the sweep skipped."""
         counters, form, canvas = self._counters, self._memory.form, self._memory.canvas
         gaps = [gap[:] for gap in counters.gaps[: counters.gap_count]]
         return {
@@ -39,31 +57,36 @@ class Instruments:
             "pixel_size": self._calibration.pixel_size_um,
             "unit": "µm" if self._calibration.depth_unit == "um" else "frames",
             "display_range": display_range(canvas.preview),
-            "height_range": [value * self._scale for value in depth_range(canvas.depth)],
+            "height_range": [value * self._height_scale for value in depth_range(canvas.depth)],
             "palette": _PALETTE,
             "coverage": round(float(self.covered().mean()), 3),
-            "curve": np.round(self._curve * [self._scale, 1], 4).tolist(),
-            "gaps": (np.array(gaps) * self._scale).tolist(),
+            "curve": np.round(self._curve * [self._height_scale, 1], 4).tolist(),
+            "gaps": (np.array(gaps) * self._height_scale).tolist(),
         }
 
     def covered(self) -> Array:
-        """True for the cells near which something has come into focus and gone out of it again."""
+        """A coarse map, True where something nearby has come into focus and left it again."""
         counters, canvas = self._counters, self._memory.canvas
-        half = typical_step(self._curve[:, 0]) / 2
-        passed = (canvas.depth > counters.lowest + half) & (canvas.depth < counters.highest - half)
-        sure = (passed & (canvas.confidence > 0.3) & (counters.stack_fused > 2)).view(np.uint8)
-        return gaussian(block_means(sure, 4), 1.5) > 0.25
+        # A cell that is sharpest at either end of the sweep may be sharper still beyond it.
+        margin = typical_step(self._curve[:, 0]) / 2
+        low, high = counters.lowest + margin, counters.highest - margin
+        inside = (canvas.depth > low) & (canvas.depth < high)
+        measured = inside & (canvas.confidence > _CONFIDENT) & (counters.stack_fused > 2)
+        share_nearby = gaussian(block_means(measured.view(np.uint8), 4), 1.5)
+        return share_nearby > _COVERED_SHARE
 
     def missing_overlay(self) -> bytes:
         """A PNG that is amber where nothing has been in focus yet, and clear elsewhere."""
-        alpha = gaussian(~self.covered(), 0.7) * 130
-        overlay = np.dstack([np.full((*alpha.shape, 3), _AMBER_BGR), alpha]).astype(np.uint8)
+        alpha = gaussian(~self.covered(), 0.7) * _OVERLAY_OPACITY
+        overlay = np.dstack([np.full((*alpha.shape, 3), _OVERLAY_BGR), alpha]).astype(np.uint8)
         return cv2.imencode(".png", overlay)[1].tobytes()
 
     def profile(self, line: Line) -> dict[str, Any]:
+        """Heights and their confidence along a line, and the line's length in µm or pixels."""
         side, canvas = self._memory.geometry.cell_side, self._memory.canvas
         length = float(np.hypot(line.x1 - line.x0, line.y1 - line.y0))
-        points = np.linspace((line.x0, line.y0), (line.x1, line.y1), min(400, int(length) + 1))
+        count = min(_PROFILE_POINTS, int(length) + 1)
+        points = np.linspace((line.x0, line.y0), (line.x1, line.y1), count)
         cells = (points[None] / side - 0.5).astype(np.float32)
         x, y = cells[..., 0].copy(), cells[..., 1].copy()
         heights, confidence = (
@@ -72,13 +95,12 @@ class Instruments:
         )
         return {
             "length": length * (self._calibration.pixel_size_um or 1),
-            "heights": np.round(heights * self._scale, 4).tolist(),
+            "heights": np.round(heights * self._height_scale, 4).tolist(),
             "confidence": np.round(confidence, 2).tolist(),
         }
 
     def surface(self) -> Array:
-        """A small float32 height map."""
+        """A small height map for the 3D view, as little-endian float32."""
         depth = self._memory.canvas.depth
-        return np.asarray(
-            block_means(depth, shrink_factor(depth.shape, _SURFACE_CELLS)) * self._scale, "<f4"
-        )
+        small = block_means(depth, shrink_factor(depth.shape, _SURFACE_CELLS))
+        return np.asarray(small * self._height_scale, "<f4")

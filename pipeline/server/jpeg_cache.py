@@ -1,4 +1,4 @@
-"""JPEGs for viewers: encoded only on demand, once for all who watch, and sparingly under load."""
+"""Gives the newest JPEG of a view: encoded on demand, once for all clients, less under load."""
 
 import asyncio
 import time
@@ -7,17 +7,21 @@ from typing import NamedTuple
 
 from ..live.background import VIEWERS, Throttle, lower_priority
 from ..live.supervision.supervisor import Supervisor
-from .forms import Look
+from .forms import ViewRequest
 from .rendering import jpeg, render
 
-_PERIOD = 1 / 25
+_FRESH_FOR = 1 / 25
 """Seconds for which a JPEG counts as fresh. Less gives smoother viewing, for more encoding."""
-_KEPT = 16
-"""Different views whose last JPEG is remembered."""
+_VIEWS_KEPT = 16
+"""Views whose last JPEG is kept. More serve more clients that zoom differently, for more memory."""
+_WATCHED_FOR = 1.0
+"""Seconds after a request for which the fuse process copies camera frames at the full rate.
+More bridges longer gaps between requests, and copies for longer when nobody looks."""
 
 
 class Picture(NamedTuple):
     revision: int
+    """The value of `Counters.revision` that it shows."""
     made_at: float
     jpeg: bytes
 
@@ -25,48 +29,49 @@ class Picture(NamedTuple):
 class JpegCache:
     def __init__(self, run: Supervisor) -> None:
         self._run = run
-        self._latest: dict[Look, Picture] = {}
+        self._latest: dict[ViewRequest, Picture] = {}
         self._encoding, self._throttle = asyncio.Lock(), Throttle(VIEWERS, run.counters)
         self._thread = ThreadPoolExecutor(1, initializer=lower_priority)
         self.encoded = 0
 
-    async def picture(self, look: Look, after: int = -1) -> Picture:
-        """The first picture whose revision is not `after`."""
+    async def picture(self, wanted: ViewRequest, after: int = -1) -> Picture:
+        """Wait for a picture whose revision is not `after`."""
         counters = self._run.counters
         while True:
-            if look.view in ("camera", "peaking"):
-                counters.watched_until = time.monotonic() + 1
-            if self._is_stale(look):
+            if wanted.view in ("camera", "peaking"):
+                counters.watched_until = time.monotonic() + _WATCHED_FOR
+            if self._is_stale(wanted):
                 async with self._encoding:
                     await asyncio.sleep(self._throttle.wait())
-                    if self._is_stale(look):
-                        await self._encode(look)
-            if (found := self._latest.get(look)) and found.revision != after:
+                    if self._is_stale(wanted):
+                        await self._encode(wanted)
+            if (found := self._latest.get(wanted)) and found.revision != after:
                 return found
-            await asyncio.sleep(max(_PERIOD / 2, self._throttle.wait()))
+            await asyncio.sleep(max(_FRESH_FOR / 2, self._throttle.wait()))
 
-    def _is_stale(self, look: Look) -> bool:
-        found = self._latest.get(look)
+    def _is_stale(self, wanted: ViewRequest) -> bool:
+        """Whether there is something newer to show, and the last JPEG is old enough to replace."""
+        found = self._latest.get(wanted)
         if found is None or self._run.memory is None:
             return self._run.memory is not None
         return (
             found.revision != self._run.counters.revision
-            and time.monotonic() > found.made_at + _PERIOD
+            and time.monotonic() > found.made_at + _FRESH_FOR
         )
 
-    async def _encode(self, look: Look) -> None:
+    async def _encode(self, wanted: ViewRequest) -> None:
         run, began = self._run, time.monotonic()
         memory, revision = run.memory, run.counters.revision
         assert memory is not None
 
         def work() -> tuple[bytes, float]:
             start = time.thread_time()
-            return jpeg(render(memory, look)), time.thread_time() - start
+            return jpeg(render(memory, wanted)), time.thread_time() - start
 
         data, cost = await asyncio.wrap_future(self._thread.submit(work))
-        self._latest.pop(look, None)
-        self._latest = dict(
-            [*self._latest.items(), (look, Picture(revision, began, data))][-_KEPT:]
-        )
+        self._latest.pop(wanted, None)
+        self._latest[wanted] = Picture(revision, began, data)
+        if len(self._latest) > _VIEWS_KEPT:
+            del self._latest[next(iter(self._latest))]  # the one encoded longest ago
         self._throttle.charge(began, cost)
         self.encoded += 1

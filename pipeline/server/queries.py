@@ -1,4 +1,4 @@
-"""The routes that only look."""
+"""Answers the requests that change nothing: the page, pictures, measurements and saved files."""
 
 import asyncio
 import html
@@ -13,7 +13,7 @@ from ...stages.errors import RunError
 from ..live.supervision.supervisor import Supervisor
 from ..methods.table import METHODS
 from . import saved_files
-from .forms import After, Line, Look, read
+from .forms import After, Line, ViewRequest, read
 from .guard import Guard
 from .instruments import Instruments
 from .jpeg_cache import JpegCache
@@ -23,9 +23,14 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _METHODS_PLACEHOLDER = "<!-- methods -->"
 """Where index.html gets the options of its Method menu."""
 _LONGEST_WAIT = 2.0
+"""Seconds to wait for a newer picture before answering 204. More means fewer idle requests."""
+_FIRST_PICTURE_WAIT = 60.0
+"""The same for a client that has no picture yet. More outlasts a slower start of the run."""
 
 
 class Queries:
+    """One handler for each route. docs/http-api.md describes them."""
+
     def __init__(self, run: Supervisor, guard: Guard) -> None:
         self._run, self._guard, self._jpegs = run, guard, JpegCache(run)
 
@@ -42,9 +47,9 @@ class Queries:
 
     async def status(self, _: web.Request) -> web.Response:
         run, counters = self._run, self._run.counters
-        now = {
+        present = {
             "state": run.state,
-            "problem": str(run.error or run.trouble),
+            "problem": str(run.error or run.restart_reason),
             "source": without_password(run.name),
             "mode": run.config.mode,
             "paused": run.paused,
@@ -58,28 +63,29 @@ class Queries:
             "pictures_encoded": self._jpegs.encoded,
             "requests_rejected": self._guard.rejected,
         }
-        return web.json_response(run.report().model_dump() | now)
+        return web.json_response(run.report().model_dump() | present)
 
     async def preview(self, request: web.Request) -> web.Response:
         """With `after`, waits a little for a newer picture, so that a page can simply ask again."""
-        look, after = await read(request, Look), (await read(request, After)).after
+        wanted, after = await read(request, ViewRequest), (await read(request, After)).after
         try:
-            async with asyncio.timeout(_LONGEST_WAIT if after >= 0 else 60):
-                picture = await self._jpegs.picture(look, after)
+            async with asyncio.timeout(_LONGEST_WAIT if after >= 0 else _FIRST_PICTURE_WAIT):
+                picture = await self._jpegs.picture(wanted, after)
         except TimeoutError:
             return web.Response(status=204)
         headers = {"X-Revision": str(picture.revision)}
         return web.Response(body=picture.jpeg, content_type="image/jpeg", headers=headers)
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
-        look, revision = await read(request, Look), -1
+        """Motion JPEG, until the client hangs up."""
+        wanted, revision = await read(request, ViewRequest), -1
         kind = "multipart/x-mixed-replace; boundary=frame"
         response = web.StreamResponse(headers={"Content-Type": kind})
         await response.prepare(request)
         try:
             await response.write(b"--frame\r\n")
             while True:
-                revision, _, jpeg = await self._jpegs.picture(look, revision)
+                revision, _, jpeg = await self._jpegs.picture(wanted, revision)
                 # A browser shows a part when it sees the boundary that follows it.
                 head = f"Content-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n\r\n"
                 await response.write(head.encode() + jpeg + b"\r\n--frame\r\n")

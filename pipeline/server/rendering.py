@@ -1,4 +1,4 @@
-"""The views of the canvas, as pictures."""
+"""Turns the shared canvas into the 8-bit picture of a requested view, and that into a JPEG."""
 
 import cv2
 import numpy as np
@@ -14,24 +14,35 @@ from ...stages.imaging.filters import (
     to_grey,
 )
 from ..live.ipc.shared_arrays import SharedArrays
-from .forms import Look
+from .forms import ViewRequest
 
-_USUAL_PIXELS, _MOST_PIXELS = 1_000_000, 9_000_000
-_PEAKING = (255, 64, 96)
+_USUAL_PIXELS = 1_000_000
+"""The most pixels for a request that names no `shrink`. More are sharper, and slower to encode."""
+_MOST_PIXELS = 9_000_000
+"""The most pixels for any request. More suit larger screens, and let one request cost more."""
+_JPEG_QUALITY = 88
+"""From 0 to 100. Higher shows fewer artefacts, in more bytes."""
+_PEAKING_RGB = (255, 64, 96)
+"""The colour with which focus peaking marks what is sharp in the camera's frame."""
+_PEAKING_PERCENTILE = 75
+"""A pixel is marked if it has more detail than this percentage of the fused picture's pixels.
+Higher marks less, and so a thinner slice of focus."""
 
 
-def render(memory: SharedArrays, look: Look) -> Array:
-    """8-bit RGB."""
+def render(memory: SharedArrays, wanted: ViewRequest) -> Array:
+    """The wanted part of a view as 8-bit RGB, shrunk by a whole factor."""
     canvas = memory.canvas
     pictures = {"camera": memory.camera, "peaking": memory.camera, "unrefined": canvas.composite}
-    whole = pictures.get(look.view, canvas.preview)
+    whole = pictures.get(wanted.view, canvas.preview)
     height, width = whole.shape[:2]
-    x, y = min(look.x, width - 1), min(look.y, height - 1)
-    size = min(look.height, height - y), min(look.width, width - x)
+    x, y = min(wanted.x, width - 1), min(wanted.y, height - 1)
+    size = min(wanted.height, height - y), min(wanted.width, width - x)
     factor = shrink_factor(size, _USUAL_PIXELS)
-    if look.shrink:
-        factor = max(1 << (look.shrink.bit_length() - 1), shrink_factor(size, _MOST_PIXELS))
-    if look.view == "height":
+    if wanted.shrink:
+        power_of_two = 1 << (wanted.shrink.bit_length() - 1)  # rounded down
+        factor = max(power_of_two, shrink_factor(size, _MOST_PIXELS))
+    if wanted.view == "height":
+        # Heights are kept for square cells of pixels. This maps each output pixel to its cell.
         side = canvas.geometry.cell_side
         cells = np.array(
             [[factor, 0, x + (factor - side) / 2], [0, factor, y + (factor - side) / 2]]
@@ -42,25 +53,24 @@ def render(memory: SharedArrays, look: Look) -> Array:
         return coloured_depth(depth, depth_range(canvas.depth))
     part = whole[y : y + size[0], x : x + size[1]]
     limits = display_range(canvas.preview)
-    if look.black is not None and look.white is not None and look.black < look.white:
-        limits = look.black, look.white
+    if wanted.black is not None and wanted.white is not None and wanted.black < wanted.white:
+        limits = wanted.black, wanted.white
     picture = visible(shrink(part, factor), limits)
-    if look.view != "peaking":
+    if wanted.view != "peaking":
         return picture
-    # Sharp is what has about as much detail as the fused picture's crisper parts.
-    best = np.percentile(_detail(_sample(canvas.preview)), 75)
-    sharp = shrink(_detail(part), max(1, factor // 2)) > best
+    threshold = np.percentile(_detail(_sample_rows(canvas.preview)), _PEAKING_PERCENTILE)
+    sharp = shrink(_detail(part), max(1, factor // 2)) > threshold
     mask = cv2.resize(sharp.view(np.uint8), picture.shape[1::-1], interpolation=cv2.INTER_NEAREST)
-    return np.where(mask[..., None], np.array(_PEAKING, np.uint8), picture)
+    return np.where(mask[..., None], np.array(_PEAKING_RGB, np.uint8), picture)
 
 
 def jpeg(picture: Array) -> bytes:
     bgr = cv2.cvtColor(picture, cv2.COLOR_RGB2BGR)
-    return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes()
+    return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1].tobytes()
 
 
-def _sample(pixels: Array) -> Array:
-    """Bands of rows from all over a picture."""
+def _sample_rows(pixels: Array) -> Array:
+    """About eight bands of rows from all over a picture: enough for a percentile, and quick."""
     return np.vstack(
         [pixels[top : top + 16] for top in range(0, len(pixels), max(16, len(pixels) // 8))]
     )

@@ -1,4 +1,4 @@
-"""The routes. docs/http-api.md describes each."""
+"""The table from each route to its handler. docs/http-api.md describes the routes."""
 
 from collections.abc import Callable
 
@@ -10,38 +10,39 @@ from .guard import Guard
 from .queries import Queries
 
 _MOST_REQUEST_BYTES = 64_000
+"""The largest body accepted. Real ones are a few settings; this bounds a client's use of memory."""
 
 
 def application(run: Supervisor, guard: Guard, on_quit: Callable[[], None]) -> web.Application:
-    show, do = Queries(run, guard), Controls(run, on_quit)
+    queries, controls = Queries(run, guard), Controls(run, on_quit)
     app = web.Application(middlewares=[guard.check], client_max_size=_MOST_REQUEST_BYTES)
     app.on_response_prepare.append(guard.add_headers)
     app.add_routes(
         [
-            web.get("/", show.page),
-            web.get("/page/{name}", show.page),
-            web.get("/stream.mjpg", show.stream, allow_head=False),
-            web.get("/api/preview.jpg", show.preview),
-            web.get("/api/status", show.status),
-            web.get("/api/scene", show.scene),
-            web.get("/api/missing.png", show.missing),
-            web.get("/api/profile", show.profile),
-            web.get("/api/surface", show.surface),
-            web.get("/api/stacks", show.stacks),
-            web.get("/api/thumbnails/{name}", show.thumbnail),
-            web.get("/api/files/{path:.+}", show.download),
-            web.get("/api/settings", do.settings),
-            web.post("/api/settings", do.settings),
-            web.post("/api/reset", do.reset),
-            web.post("/api/save", do.save),
-            web.post("/api/pause", do.pause),
-            web.post("/api/start", do.start),
-            web.post("/api/stop", do.stop),
-            web.post("/api/boundary", do.boundary),
-            web.post("/api/record", do.record),
-            web.post("/api/sweep", do.sweep),
-            web.post("/api/focus", do.focus),
-            web.post("/api/quit", do.quit),
+            web.get("/", queries.page),
+            web.get("/page/{name}", queries.page),
+            web.get("/stream.mjpg", queries.stream, allow_head=False),
+            web.get("/api/preview.jpg", queries.preview),
+            web.get("/api/status", queries.status),
+            web.get("/api/scene", queries.scene),
+            web.get("/api/missing.png", queries.missing),
+            web.get("/api/profile", queries.profile),
+            web.get("/api/surface", queries.surface),
+            web.get("/api/stacks", queries.stacks),
+            web.get("/api/thumbnails/{name}", queries.thumbnail),
+            web.get("/api/files/{path:.+}", queries.download),
+            web.get("/api/settings", controls.settings),
+            web.post("/api/settings", controls.settings),
+            web.post("/api/reset", controls.reset),
+            web.post("/api/save", controls.save),
+            web.post("/api/pause", controls.pause),
+            web.post("/api/start", controls.start),
+            web.post("/api/stop", controls.stop),
+            web.post("/api/boundary", controls.boundary),
+            web.post("/api/record", controls.record),
+            web.post("/api/sweep", controls.sweep),
+            web.post("/api/focus", controls.focus),
+            web.post("/api/quit", controls.quit),
         ]
     )
     return app

@@ -1,4 +1,4 @@
-"""The saved stacks and recordings in the output folder, for listing and downloading."""
+"""Reads the output folder for the page: a list of what is saved, thumbnails, and safe paths."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -15,11 +15,14 @@ from ..config.model import RECORDINGS
 from ..outputs import checkpoint
 from .rendering import jpeg
 
-_LISTED = 200
+_MOST_LISTED = 200
+"""Stacks, and recordings, in the list. More reach further back, and read more folders each time."""
+_THUMBNAIL_PIXELS = 120_000
+"""The most pixels in a thumbnail. More are sharper, and take more memory in the cache."""
 
 
 def contents(root: Path) -> dict[str, Any]:
-    """The newest first."""
+    """The saved stacks and recordings in `root`, the newest first."""
     shown = (item for item in root.glob("*") if not item.name.startswith((".", checkpoint.PREFIX)))
     items = natural_order(shown)[::-1]
     stacks = [item for item in items if (item / "stack.json").is_file() and not item.is_symlink()]
@@ -31,9 +34,11 @@ def contents(root: Path) -> dict[str, Any]:
                 "saved_at": (stack / "stack.json").stat().st_mtime,
                 "files": sorted(file.name for file in stack.glob("[!.]*")),
             }
-            for stack in stacks[:_LISTED]
+            for stack in stacks[:_MOST_LISTED]
         ],
-        "recordings": [item.name for item in items if item.suffix.lower() in RECORDINGS][:_LISTED],
+        "recordings": [item.name for item in items if item.suffix.lower() in RECORDINGS][
+            :_MOST_LISTED
+        ],
     }
 
 
@@ -50,7 +55,8 @@ def locate(root: Path, name: str) -> Path:
     raise web.HTTPNotFound(text="There is no such saved file.")
 
 
-@lru_cache(_LISTED)
+@lru_cache(_MOST_LISTED)
 def thumbnail(path: Path, _modified: int) -> bytes:
+    """A small JPEG. The time of modification is an argument so that a changed file is read anew."""
     pixels = visible(np.ascontiguousarray(read_picture(path)[0].pixels))
-    return jpeg(shrink(pixels, shrink_factor(pixels.shape, 120_000)))
+    return jpeg(shrink(pixels, shrink_factor(pixels.shape, _THUMBNAIL_PIXELS)))

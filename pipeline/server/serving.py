@@ -1,4 +1,4 @@
-"""Running the server in a thread of the supervisor's process."""
+"""Takes a live run, serves it from a thread of the supervisor's process, and gives the link."""
 
 import asyncio
 import errno
@@ -16,6 +16,7 @@ from .routes import application
 
 DEFAULT_PORT = 8470
 _PORTS_TRIED = 50
+"""Consecutive ports to try when the first is taken. More let more runs share a computer."""
 
 
 @contextmanager
@@ -38,7 +39,9 @@ def serving(run: Supervisor, on_quit: Callable[[], None]) -> Iterator[str]:
     try:
         name = socket.gethostname() if host in ("0.0.0.0", "::") else host
         token = f"?token={guard.token}" if guard.token else ""
-        yield f"http://{f'[{name}]' if ':' in name else name}:{listener.getsockname()[1]}/{token}"
+        if ":" in name:  # an IPv6 address
+            name = f"[{name}]"
+        yield f"http://{name}:{listener.getsockname()[1]}/{token}"
     finally:
         asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result(10)
         loop.call_soon_threadsafe(loop.stop)
@@ -47,6 +50,7 @@ def serving(run: Supervisor, on_quit: Callable[[], None]) -> Iterator[str]:
 
 
 def _listen(host: str, first: int) -> socket.socket:
+    """A listening socket on the first free port from `first` on."""
     last = min(first + _PORTS_TRIED, 65536) - 1
     for port in range(first, last + 1):
         try:

@@ -113,18 +113,20 @@ export function setProblem(subject, reason = "") {
 addEventListener("error", ({ error }) => error && refuse(reasonOf(error)));
 addEventListener("unhandledrejection", ({ reason }) => refuse(reasonOf(reason)));
 
+/** Sets the text of an element, and hides it if there is none. */
 export function show(element, text) {
   element.textContent = text;
   element.hidden = !text;
 }
 
-/** Children that are strings become text, never markup. */
+/** Creates an element. Children that are strings become text, never markup. */
 export function make(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children);
   return element;
 }
 
+/** Fills a <dl> with [name, value] rows. */
 export function list(element, rows) {
   element.replaceChildren(...rows.flatMap(([name, value]) => [make("dt", {}, name), make("dd", {}, `${value}`)]));
 }
@@ -148,14 +150,15 @@ export async function repeat(subject, pause, work) {
 }
 
 /** Sizes a canvas to its box, and returns a cleared context that draws in CSS pixels. */
-export function sheet(canvas) {
+export function clearedCanvas(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const [columns, rows] = [width, height].map((length) => Math.round(length * devicePixelRatio));
   if (canvas.width !== columns || canvas.height !== rows) Object.assign(canvas, { width: columns, height: rows });
-  const pen = canvas.getContext("2d");
-  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
-  pen.clearRect(0, 0, width, height);
-  return { pen, width, height };
+  const context = canvas.getContext("2d");
+  context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  context.clearRect(0, 0, width, height);
+  return { context, width, height };
 }
 
-export const figure = (value) => value.toFixed(Math.abs(value) >= 1000 ? 0 : Math.abs(value) >= 10 ? 1 : 2);
+/** With fewer decimals, the larger the number is. */
+export const formatNumber = (value) => value.toFixed(Math.abs(value) >= 1000 ? 0 : Math.abs(value) >= 10 ? 1 : 2);

@@ -1,14 +1,14 @@
 // Wires the controls and keys, and keeps the page in step with the server.
 
-import { $, $$, figure, getJson, list, make, post, postWhileLive, repeat, say, setProblem, show, state } from "./api.js";
+import { $, $$, formatNumber, getJson, list, make, post, postWhileLive, repeat, say, setProblem, show, state } from "./api.js";
 import { drawCurve, turnKnob } from "./focus.js";
 import { openPanel, showHealth } from "./panels.js";
 import { displayRange, draw, zoom } from "./picture.js";
 import { magnify } from "./surface.js";
 
 const press = (button, on) => button.setAttribute("aria-pressed", on);
-const history = [];
-const restart = { count: Infinity, toldUntil: 0 };
+const fusedCounts = []; // the latest [seconds, frames fused], for the frame rate
+const restart = { count: Infinity, toldUntil: 0 }; // restarts seen, and until when the last is shown
 
 function choose(changes) {
   Object.assign(state, changes);
@@ -22,7 +22,7 @@ function choose(changes) {
   draw();
 }
 
-function trouble({ state: phase, problem, silent }) {
+function alertText({ state: phase, problem, silent }) {
   if (phase === "starting") return "Waiting for the first frame…";
   if (phase === "restarting") return `${problem || "The camera was lost."} Reconnecting…`;
   if (phase === "failed") return problem;
@@ -32,14 +32,15 @@ function trouble({ state: phase, problem, silent }) {
 
 function showStatus(status) {
   const now = performance.now() / 1000;
-  history.push([now, status.frames_fused]);
-  if (history.length > 10) history.shift();
-  showHealth(status, Math.max(0, (status.frames_fused - history[0][1]) / (now - history[0][0] || 1)));
+  fusedCounts.push([now, status.frames_fused]);
+  if (fusedCounts.length > 10) fusedCounts.shift();
+  const [then, fusedThen] = fusedCounts[0];
+  showHealth(status, Math.max(0, (status.frames_fused - fusedThen) / (now - then || 1)));
   // A restart can be over between two looks at the status, and must still be told.
   if (status.restarts > restart.count) restart.toldUntil = performance.now() + 3000;
   restart.count = status.restarts;
-  show($("#alert"), trouble(status));
-  $("#lamp").className = trouble(status) ? "bad" : status.state === "running" && !status.paused ? "good" : "";
+  show($("#alert"), alertText(status));
+  $("#lamp").className = alertText(status) ? "bad" : status.state === "running" && !status.paused ? "good" : "";
   $("#source").textContent = status.source + (status.state === "ended" ? " (ended)" : "");
   $("#pause").textContent = status.paused ? "Resume" : "Pause";
   press($("#pause"), status.paused);
@@ -51,7 +52,7 @@ function showStatus(status) {
 function showScene(scene) {
   $("#coverage").textContent = `${Math.round(100 * scene.coverage)} %`;
   $("#gap").hidden = !scene.gaps.length || state.status.state !== "running";
-  [$("#legend-low").textContent, $("#legend-high").textContent] = scene.height_range.map((value) => `${figure(value)} ${scene.unit}`);
+  [$("#legend-low").textContent, $("#legend-high").textContent] = scene.height_range.map((value) => `${formatNumber(value)} ${scene.unit}`);
   $("#legend i").style.background = `linear-gradient(to top, ${scene.palette})`;
   [$("#black").placeholder, $("#white").placeholder] = scene.display_range.map((value) => Number(value.toPrecision(4)));
   checkDisplayRange();

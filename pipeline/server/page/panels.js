@@ -3,7 +3,7 @@
 import { $, $$, getJson, list, make, post, postWhileLive, refuse, repeat, request } from "./api.js";
 
 const inputs = $$("[data-setting]");
-let listed = "";
+let listed = ""; // the saved stacks on show, as JSON, so that an unchanged list is not rebuilt
 
 export function openPanel(name) {
   for (const button of $$("[data-panel]")) {

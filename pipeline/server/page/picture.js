@@ -1,14 +1,14 @@
 // The flat views: fetching the part in view, and drawing it with its overlays.
 
-import { $, getBlob, repeat, sheet, sleep, state } from "./api.js";
+import { $, getBlob, repeat, clearedCanvas, sleep, state } from "./api.js";
 import { drawRulers, line } from "./rulers.js";
 import { gestures, viewport } from "./viewport.js";
 
 const canvas = $("#picture");
 const divider = $("#divider");
 const LABELS = { split: ["Camera", "Fused"], refined: ["Unrefined", "Refined"] };
-let split = 0.5;
-let overlay = null;
+let split = 0.5; // the divider's place, as a share of the width
+let overlay = null; // marks what has not been sharp yet
 
 /** The server's views that make up the present one: the main, and that left of the divider. */
 function layersWanted() {
@@ -36,33 +36,33 @@ class Feed {
     return view && hasRoom && state.scene && { view, ...viewport.region, ...displayRange() };
   }
 
-  /** Stops waiting for news of a picture that is no longer the one wanted. */
+  /** Stops waiting for a newer picture if the user has since chosen another view or part. */
   refresh() {
-    if (this.waiting && JSON.stringify(this.wanted) !== JSON.stringify(this.look)) this.waiting.abort();
+    if (this.waiting && JSON.stringify(this.wanted) !== JSON.stringify(this.shown)) this.waiting.abort();
   }
 
   async fetch() {
-    const look = this.wanted;
-    if (!look) return sleep(60);
-    const after = JSON.stringify(look) === JSON.stringify(this.look) ? this.revision : -1;
+    const wanted = this.wanted;
+    if (!wanted) return sleep(60);
+    const after = JSON.stringify(wanted) === JSON.stringify(this.shown) ? this.revision : -1;
     const waiting = new AbortController();
     this.waiting = after >= 0 ? waiting : null;
     try {
-      const answer = await getBlob("preview.jpg", { ...look, after }, waiting.signal);
+      const answer = await getBlob("preview.jpg", { ...wanted, after }, waiting.signal);
       if (answer.status === 204) return;
       const bitmap = await createImageBitmap(answer.body);
       this.bitmap?.close();
-      Object.assign(this, { bitmap, look, revision: Number(answer.headers.get("X-Revision")) });
+      Object.assign(this, { bitmap, shown: wanted, revision: Number(answer.headers.get("X-Revision")) });
       draw();
     } catch (error) {
       if (!waiting.signal.aborted) throw error;
     }
   }
 
-  paint(pen) {
+  paint(context) {
     if (!this.bitmap) return;
-    const { x, y, width, height } = this.look;
-    pen.drawImage(this.bitmap, ...viewport.toScreen(x, y), width * viewport.scale, height * viewport.scale);
+    const { x, y, width, height } = this.shown;
+    context.drawImage(this.bitmap, ...viewport.toScreen(x, y), width * viewport.scale, height * viewport.scale);
   }
 }
 
@@ -74,24 +74,24 @@ export function draw() {
   divider.hidden = !labels;
   for (const feed of feeds) feed.refresh();
   if (canvas.hidden) return;
-  const { pen, width, height } = sheet(canvas);
-  pen.imageSmoothingEnabled = viewport.scale < 4;
-  feeds[0].paint(pen);
+  const { context, width, height } = clearedCanvas(canvas);
+  context.imageSmoothingEnabled = viewport.scale < 4;
+  feeds[0].paint(context);
   if (labels) {
     [$("#left-label").textContent, $("#right-label").textContent] = labels;
     divider.style.left = `${split * 100}%`;
-    pen.save();
-    pen.beginPath();
-    pen.rect(0, 0, split * width, height);
-    pen.clip();
-    feeds[1].paint(pen);
-    pen.restore();
+    context.save();
+    context.beginPath();
+    context.rect(0, 0, split * width, height);
+    context.clip();
+    feeds[1].paint(context);
+    context.restore();
   }
   if (state.missing && overlay) {
-    pen.imageSmoothingEnabled = true;
-    pen.drawImage(overlay, ...viewport.origin, state.scene.width * viewport.scale, state.scene.height * viewport.scale);
+    context.imageSmoothingEnabled = true;
+    context.drawImage(overlay, ...viewport.origin, state.scene.width * viewport.scale, state.scene.height * viewport.scale);
   }
-  drawRulers(pen);
+  drawRulers(context);
 }
 
 export function zoom(change) {

@@ -1,7 +1,10 @@
 // Measuring: the scale bar, the height under the pointer, and the profile along a line.
 
-import { $, figure, getJson, repeat, sheet, show, state } from "./api.js";
+import { $, formatNumber, getJson, repeat, clearedCanvas, show, state } from "./api.js";
 import { viewport } from "./viewport.js";
+
+const CONFIDENT = 0.3; // a height with less confidence, from 0 to 1, is only filled in from nearby
+const LONGEST_BAR = 150; // of the scale bar, in CSS pixels
 
 let pointer = null;
 
@@ -19,18 +22,18 @@ const inside = ([x, y]) => [Math.min(Math.max(x, 0), state.scene.width), Math.mi
 const lengthUnit = () => (state.scene.pixel_size ? "µm" : "px");
 const profile = ([x0, y0], [x1, y1]) => getJson("profile", { x0, y0, x1, y1 });
 
-export function drawRulers(pen) {
+export function drawRulers(context) {
   const perScreenPixel = (state.scene.pixel_size ?? 1) / viewport.scale;
-  const decade = 10 ** Math.floor(Math.log10(150 * perScreenPixel));
-  const length = [5, 2, 1].map((factor) => factor * decade).find((value) => value <= 150 * perScreenPixel);
+  const decade = 10 ** Math.floor(Math.log10(LONGEST_BAR * perScreenPixel));
+  const length = [5, 2, 1].map((factor) => factor * decade).find((value) => value <= LONGEST_BAR * perScreenPixel);
   $("#scale span").textContent = `${Number(length.toPrecision(1))} ${lengthUnit()}`;
   $("#scale i").style.width = `${length / perScreenPixel}px`;
   if (!state.measuring || !line.ends) return;
   for (const [colour, width] of [["#000a", 5], ["#fff", 2]]) {
-    Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineCap: "round" });
-    pen.beginPath();
-    for (const end of line.ends) pen.lineTo(...viewport.toScreen(...end));
-    pen.stroke();
+    Object.assign(context, { strokeStyle: colour, lineWidth: width, lineCap: "round" });
+    context.beginPath();
+    for (const end of line.ends) context.lineTo(...viewport.toScreen(...end));
+    context.stroke();
   }
 }
 
@@ -38,17 +41,17 @@ function plot({ heights, confidence, length }) {
   const [low, high] = [Math.min(...heights), Math.max(...heights)];
   const { unit } = state.scene;
   $("#profile-text").textContent =
-    `Length ${figure(length)} ${lengthUnit()} · height ${figure(low)} to ${figure(high)} ${unit}` +
-    ` · end less start ${figure(heights.at(-1) - heights[0])} ${unit}`;
-  const { pen, width, height } = sheet($("#profile canvas"));
+    `Length ${formatNumber(length)} ${lengthUnit()} · height ${formatNumber(low)} to ${formatNumber(high)} ${unit}` +
+    ` · end less start ${formatNumber(heights.at(-1) - heights[0])} ${unit}`;
+  const { context, width, height } = clearedCanvas($("#profile canvas"));
   const at = (n) => [(n / (heights.length - 1)) * width, height - 4 - ((heights[n] - low) / (high - low || 1)) * (height - 8)];
-  pen.lineWidth = 2;
+  context.lineWidth = 2;
   for (let n = 1; n < heights.length; n++) {
-    pen.strokeStyle = confidence[n] > 0.3 ? "#5cc8ff" : "#59616d"; // grey where it is only filled in
-    pen.beginPath();
-    pen.moveTo(...at(n - 1));
-    pen.lineTo(...at(n));
-    pen.stroke();
+    context.strokeStyle = confidence[n] > CONFIDENT ? "#5cc8ff" : "#59616d"; // grey where it is only filled in
+    context.beginPath();
+    context.moveTo(...at(n - 1));
+    context.lineTo(...at(n));
+    context.stroke();
   }
 }
 
@@ -64,9 +67,9 @@ repeat("Height at the pointer", 120, async () => {
   if (!point || `${inside(point)}` !== `${point}`) return show($("#readout"), "");
   const { heights, confidence } = await profile(point, point);
   if (!state.scene) return;
-  const [x, y] = point.map((value) => figure(value * (state.scene.pixel_size ?? 1)));
-  const note = confidence[0] > 0.3 ? "" : " (estimated)";
-  show($("#readout"), `${x}, ${y} ${lengthUnit()} · height ${figure(heights[0])} ${state.scene.unit}${note}`);
+  const [x, y] = point.map((value) => formatNumber(value * (state.scene.pixel_size ?? 1)));
+  const note = confidence[0] > CONFIDENT ? "" : " (estimated)";
+  show($("#readout"), `${x}, ${y} ${lengthUnit()} · height ${formatNumber(heights[0])} ${state.scene.unit}${note}`);
 });
 
 for (const name of ["pointermove", "pointerdown"]) {

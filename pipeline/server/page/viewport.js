@@ -3,6 +3,7 @@
 import { $, state } from "./api.js";
 
 const MOST_ENLARGEMENT = 1.2; // of a shrunk picture on the screen; more is softer, and less to encode
+const TILE = 32; // requested parts end at multiples of this many pixels, so a small pan needs no new one
 const MOST_SHRINK = 256; // the server refuses more
 
 const canvas = $("#picture");
@@ -55,9 +56,9 @@ export const viewport = {
     const shrink = Math.min(MOST_SHRINK, 2 ** Math.max(0, halvings));
     const [left, top] = this.toPicture(0, 0);
     const [right, bottom] = this.toPicture(canvas.clientWidth, canvas.clientHeight);
-    const [x, y] = [left, top].map((value) => Math.max(0, Math.floor(value / 32) * 32));
-    const width = Math.max(1, Math.min(state.scene.width, Math.ceil(right / 32) * 32) - x);
-    const height = Math.max(1, Math.min(state.scene.height, Math.ceil(bottom / 32) * 32) - y);
+    const [x, y] = [left, top].map((value) => Math.max(0, Math.floor(value / TILE) * TILE));
+    const width = Math.max(1, Math.min(state.scene.width, Math.ceil(right / TILE) * TILE) - x);
+    const height = Math.max(1, Math.min(state.scene.height, Math.ceil(bottom / TILE) * TILE) - y);
     return { x, y, width, height, shrink };
   },
 };
