@@ -1,1 +1,4 @@
-"""The chain as processes. `table.py` is the map; docs/architecture.md has the protocol."""
+"""Runs the stages as separate processes, from a source of frames to a live picture.
+
+`table.py` lists the processes, and docs/architecture.md describes how they talk.
+"""

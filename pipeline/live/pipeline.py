@@ -1,4 +1,4 @@
-"""The live chain for Python programs."""
+"""The Python interface to a live run: a source and settings in, previews and results out."""
 
 from contextlib import ExitStack
 from os import PathLike
@@ -34,7 +34,7 @@ class Pipeline:
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
-        """Drain the chain, save the stack if there is an output folder, and free everything."""
+        """Fuse the frames under way, save if there is an output folder, and free everything."""
         self._exit.close()
         if self._run.error and kind is None and not self._raised:
             raise self._run.error

@@ -1,4 +1,7 @@
-"""The processes and their links. Each has one inbox, and each may also write to the supervisor.
+"""The processes of a live run, and which sends messages to which.
+
+Each receives on one socket, and each may also send to the supervisor. Frames stay in slots of
+shared memory: only a ticket that names the slot travels.
 
 capture ─► register ─► measure ─► decide ─► fuse ◄─► refine
    ▲                                         │
@@ -21,7 +24,9 @@ from .nodes.relay import Relay
 @dataclass(frozen=True)
 class Process:
     build: Callable[[NodeContext], Node]
+    """Makes the object that does the work, inside the new process."""
     sends_to: tuple[str, ...]
+    """The first is the one that it passes the stream on to."""
     essential: bool = True
     """Whether fusion stops without it."""
 

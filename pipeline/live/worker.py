@@ -1,4 +1,4 @@
-"""The one loop that every child process runs."""
+"""The main loop of every child process: it receives messages and hands them to its `Node`."""
 
 import logging
 import multiprocessing
@@ -24,20 +24,29 @@ from .nodes.node import Node, NodeContext
 from .table import PROCESSES
 
 _HEARTBEAT_PERIOD = 0.25
-_GRACE = 3.0
-"""Seconds that an orphan gets to close its files and devices."""
+"""Seconds between heartbeats. Less keeps the processor times fresher, for more messages. It must
+stay well below the time after which `children.py` gives a silent process up."""
+_ORPHAN_GRACE = 3.0
+"""Seconds that a process gets to close its files and devices once the supervisor has died.
+More lets a slow device close properly, and keeps a stuck process alive for longer."""
 
 
 @dataclass(frozen=True)
 class WorkerSetup:
+    """What every child process is told when it starts."""
+
     source: str
     config: Config
     endpoints: dict[str, str]
+    """The address at which each process receives, by its name."""
     counters: Path
+    """The file that holds the shared `Counters`."""
     folders: list[Path]
+    """The run's private folders, which the children remove if the supervisor dies."""
 
 
 def run(name: str, setup: WorkerSetup) -> None:
+    """The entry point of a child process. It never returns."""
     # Ctrl-C reaches the whole process group, but only the supervisor may begin the shutdown.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
@@ -55,12 +64,15 @@ class Worker:
         self._folders = setup.folders
         self._orphaned = threading.Event()
         self._occupied_since: float | None = None
+        """When the present piece of work began; None while waiting for a message."""
         self._ready_at: float | None = None
+        """The processor time that starting and compiling took, which heartbeats leave out."""
 
     def run(self) -> None:
-        _show_name(self._context.name)
+        _set_process_name(self._context.name)
+        # The stages run side by side, so each gets only a share of the cores.
         cv2.setNumThreads(max(1, (os.cpu_count() or 1) // 4))
-        logging.getLogger().handlers = [_Forwarder(self._context)]
+        logging.getLogger().handlers = [_LogForwarder(self._context)]
         logging.getLogger("sweepfuse").setLevel(logging.DEBUG)
         announce_compiling()
         reuse_memory()
@@ -77,9 +89,9 @@ class Worker:
         self._exit()
 
     def _serve(self, node: Node) -> None:
-        patience = 0.0
+        timeout = 0.0
         while not self._orphaned.is_set():
-            message = self._context.sockets.receive(patience)
+            message = self._context.sockets.receive(timeout)
             if isinstance(message, Attach):
                 node.attach(
                     SharedArrays(message.source.form, SharedAllocator(message.path)), message
@@ -93,11 +105,11 @@ class Worker:
             self._occupied_since = time.monotonic()
             if message and not isinstance(message, Attach):
                 node.receive(message)
-            patience = node.work()
+            timeout = node.work()
             self._occupied_since = None
 
     def _send_heartbeats(self) -> None:
-        """Tell the supervisor that we live, for as long as it does."""
+        """Send heartbeats while the supervisor lives. When it dies, end this process too."""
         supervisor = multiprocessing.parent_process()
         assert supervisor is not None
         while not wait([supervisor.sentinel], _HEARTBEAT_PERIOD):
@@ -110,16 +122,18 @@ class Worker:
                 )
             )
         self._orphaned.set()
-        time.sleep(_GRACE)
+        time.sleep(_ORPHAN_GRACE)
         self._exit()
 
     def _exit(self) -> None:
         if self._orphaned.is_set():
             remove(self._folders)
-        os._exit(0)  # a thread may be stuck in a camera's driver
+        os._exit(0)  # a normal exit could hang on a thread that is stuck in a camera's driver
 
 
-class _Forwarder(logging.Handler):
+class _LogForwarder(logging.Handler):
+    """Sends log lines to the supervisor, which alone writes to the terminal."""
+
     def __init__(self, context: NodeContext) -> None:
         super().__init__()
         self.addFilter(logging.Filter("sweepfuse"))
@@ -129,7 +143,7 @@ class _Forwarder(logging.Handler):
         self._context.tell_supervisor(LogLine(level=record.levelno, text=record.getMessage()))
 
 
-def _show_name(name: str) -> None:
+def _set_process_name(name: str) -> None:
     """Let `top` and `ps -o comm` tell the stages apart."""
     if (comm := Path("/proc/self/comm")).exists() and os.access(comm, os.W_OK):
         comm.write_text(f"sf-{name}")

@@ -1,4 +1,4 @@
-"""Passing a result from the fuse process to another, through the run's folder."""
+"""Passes a `Result` from one process to another as a file, since it is too large a message."""
 
 from pathlib import Path
 from uuid import uuid4
@@ -9,6 +9,7 @@ from ...core.result import Description, Result
 
 
 def hand_over(result: Result, folder: Path) -> Path:
+    """Write the result into `folder`, and return the path to send."""
     path = folder / f"{uuid4().hex}.npz"
     description = result.description.model_dump_json()
     np.savez(path, result.image, result.depth, result.confidence, description)
@@ -16,6 +17,7 @@ def hand_over(result: Result, folder: Path) -> Path:
 
 
 def take_over(path: Path) -> Result:
+    """Read what `hand_over` wrote, and delete the file."""
     with np.load(path) as arrays:
         image, depth, confidence, description = arrays.values()
     path.unlink()

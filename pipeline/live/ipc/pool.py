@@ -1,22 +1,27 @@
-"""Who owns which slot. Capture alone keeps track; the others only pass tickets on."""
+"""Hands out the free slots of shared memory (one frame each), and takes them back.
+
+Only the capture process keeps track. The others pass on a ticket that names the slot.
+"""
 
 import threading
 
 from ....stages.frames import FrameFormat
 
 _POOL_BYTES = 400_000_000
-"""The most memory for all slots. More lets huge frames keep every stage busy."""
+"""Bytes for all slots together. More keep every stage busy on huge frames, for more memory."""
 _STAGES = 5
 """Capture, register, measure, decide and fuse, each of which works on one slot."""
 _FEWEST_SLOTS = 2
+"""Even if they exceed `_POOL_BYTES`: with one, capture could never overlap the other stages."""
 _MOST_SLOTS = _STAGES + 3
-"""More ride out longer hiccups without a drop, and let the latency grow."""
+"""More slots outlast a longer stall without dropping a frame, and let the latency grow."""
 
 
 def pool_size(form: FrameFormat) -> int:
-    """One slot for each stage and a few to ride out a hiccup; fewer if frames are huge."""
-    pixel = form.channels * form.working_dtype.itemsize + form.response_dtype.itemsize + 1
-    return max(_FEWEST_SLOTS, min(_MOST_SLOTS, _POOL_BYTES // (form.height * form.width * pixel)))
+    """One slot for each stage and a few spare ones; fewer if frames are huge."""
+    pixel_bytes = form.channels * form.working_dtype.itemsize + form.response_dtype.itemsize + 1
+    affordable = _POOL_BYTES // (form.height * form.width * pixel_bytes)
+    return max(_FEWEST_SLOTS, min(_MOST_SLOTS, affordable))
 
 
 class Pool:
@@ -32,7 +37,7 @@ class Pool:
         return self._size - len(self._free) > min(_STAGES, self._size - 1)
 
     def take(self, *, wait: bool) -> int | None:
-        """A free slot: the one freed last, which is likeliest to be in the cache still."""
+        """A free slot, or None. It is the one freed last, which is likeliest to be cached."""
         with self._changed:
             self._changed.wait_for(lambda: self._free or self._closed or not wait)
             return self._free.pop() if self._free and not self._closed else None

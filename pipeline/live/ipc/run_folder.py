@@ -1,4 +1,4 @@
-"""The private folder of one run, which holds its sockets and shared memory."""
+"""Makes a run's private folders, and hands out socket addresses and shared memory in them."""
 
 import errno
 import os
@@ -18,10 +18,12 @@ from ...outputs.locks import abandoned, lock
 
 _PREFIX = "sweepfuse-run-"
 _LONGEST_IPC_PATH = 90
+"""Bytes. A Unix socket's path is limited to about 104, with the process's name added.
+With a longer path, TCP on the loopback address is used instead."""
 
 
 def bases() -> list[Path]:
-    """Memory-backed first. A mapped file in the temporary folder works too, where that is small."""
+    """Where run folders go, best first: /dev/shm, then the temporary folder for when it is full."""
     found = [Path("/dev/shm")] if Path("/dev/shm").is_dir() else []
     with suppress(FileNotFoundError):
         found.append(Path(tempfile.gettempdir()))
@@ -29,7 +31,7 @@ def bases() -> list[Path]:
 
 
 class RunFolder:
-    """Locked while the run lives, so that a later run can tell leftovers and clear them."""
+    """Locked while the run lives, so that a later run can remove those of killed runs."""
 
     def __init__(self) -> None:
         self.paths: list[Path] = []
@@ -38,12 +40,12 @@ class RunFolder:
         for base in bases():
             with suppress(OSError):
                 remove(abandoned(base.glob(f"{_PREFIX}*")))
-                self._claim(base)
+                self._create_locked(base)
         if not self.paths:
             raise RunError("Neither /dev/shm nor a temporary folder is writable. Set TMPDIR.")
 
     def endpoints(self, names: Iterable[str]) -> dict[str, str]:
-        """New addresses, so that nothing from an earlier chain can arrive."""
+        """A socket address for each name: new ones, so no message of an earlier chain arrives."""
         prefix = self.paths[0] / str(next(self._names))
         if zmq.has("ipc") and len(os.fsencode(prefix)) < _LONGEST_IPC_PATH:
             return {name: f"ipc://{prefix}-{name}" for name in names}
@@ -54,7 +56,10 @@ class RunFolder:
         return {name: f"tcp://127.0.0.1:{port}" for name, port in ports.items()}
 
     def reserve(self, size: int) -> Path:
-        """A file of zeros whose space is really there: writing to a sparse one could be fatal."""
+        """A file of `size` zero bytes, to be mapped as shared memory.
+
+        Its space is allocated now. Writing to a sparse file on a full disk would kill the process.
+        """
         for folder in self.paths:
             path = folder / f"{next(self._names)}-memory"
             try:
@@ -75,7 +80,7 @@ class RunFolder:
         )
 
     def release(self, path: Path) -> None:
-        """Its memory is freed once nobody has it mapped."""
+        """Delete a reserved file. Its memory is freed once no process has it mapped."""
         with suppress(OSError):
             path.unlink()
 
@@ -84,7 +89,7 @@ class RunFolder:
         while self._locks:
             os.close(self._locks.pop())
 
-    def _claim(self, base: Path) -> None:
+    def _create_locked(self, base: Path) -> None:
         # It gets its real name only once it is locked, or another run might clear it.
         draft = Path(tempfile.mkdtemp(prefix=f".{_PREFIX}", dir=base))
         if (descriptor := lock(draft)) is not None:

@@ -1,4 +1,4 @@
-"""What the worker loop needs of a process, and what a process gets to work with."""
+"""The interface between the worker loop and a process's own work, which is called a node."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -11,11 +11,14 @@ from ..ipc.shared_arrays import SharedArrays
 from ..ipc.sockets import SUPERVISOR, Sockets
 
 IDLE = 0.25
-"""Seconds to wait for a message when there is nothing else to do."""
+"""Seconds to wait for a message when there is nothing else to do. Less runs periodic checks, such
+as the camera watchdog, more promptly, and wakes an idle process more often."""
 
 
 @dataclass
 class NodeContext:
+    """What a node gets to work with. `name` is its process's, and `source` the user's text."""
+
     name: str
     source: str
     config: Config
@@ -24,7 +27,7 @@ class NodeContext:
     scratch: Path
     """The run's private folder, for files that are handed to another process."""
     downstream: str
-    """The first process that it sends to."""
+    """The next process in the chain, to which `pass_on` sends."""
 
     def pass_on(self, message: Message) -> None:
         self.sockets.send(self.downstream, message)
@@ -39,13 +42,13 @@ class Node(ABC):
 
     @abstractmethod
     def attach(self, memory: SharedArrays, message: Attach) -> None:
-        """Take up new memory, and compile for its format. No frame is under way."""
+        """Start to use new shared memory, and compile for its format. No frame is under way."""
 
     @abstractmethod
     def receive(self, message: Message) -> None: ...
 
     def work(self) -> float:
-        """Do a little work between messages, and say how many seconds may pass until the next."""
+        """Called after each message or wait. Returns the most seconds until the next call."""
         return IDLE
 
     def close(self) -> None:  # noqa: B027 (most processes hold nothing open)

@@ -1,4 +1,4 @@
-"""Register, measure and decide: run a step on each item of the stream, and pass it on."""
+"""The node of register, measure and decide: it runs a step on each message, and passes it on."""
 
 from ...core.steps import Step
 from ...core.stream import Boundary, Ticket
@@ -16,6 +16,7 @@ class Relay(Node):
 
     def attach(self, memory: SharedArrays, message: Attach) -> None:
         config = self.context.config
+        # Run a throwaway step on small frames, so that no real frame waits for a kernel to compile.
         small, geometry, slot, tickets = rehearsal(memory.form)
         step = self._new_step(config, small, geometry, [slot], splits=False)
         for ticket in tickets:

@@ -1,4 +1,4 @@
-"""Noticing a camera that blocks, or that repeats one picture."""
+"""Passes a source's frames on, and reports a camera that blocks or repeats one picture."""
 
 import logging
 import time
@@ -13,8 +13,11 @@ from ..ipc.counters import Counters
 
 log = logging.getLogger(__name__)
 
-_FIRST_FRAME = 15.0
-"""Cameras take a while to start."""
+_FIRST_FRAME_TIMEOUT = 15.0
+"""The least seconds allowed for the first frame. More suits a camera that is slow to start, and
+reports a dead one later."""
+_SAMPLE_STEP = 7
+"""Pixels between those compared to find a repeated picture. Less compares more, and costs more."""
 
 
 class CameraWatchdog:
@@ -26,23 +29,27 @@ class CameraWatchdog:
     def watch(self, frames: Iterator[Frame], source: Source) -> Iterator[Frame]:
         """Pass frames through. Only the time spent waiting for the source counts against it."""
         last: Array | None = None
-        left = max(self._timeout, _FIRST_FRAME) if source.silence is Silence.FATAL else float("inf")
+        seconds_left = float("inf")
+        if source.silence is Silence.FATAL:
+            seconds_left = max(self._timeout, _FIRST_FRAME_TIMEOUT)
         while True:
-            self._deadline = time.monotonic() + left
+            self._deadline = time.monotonic() + seconds_left
             frame = next(frames, None)
-            left, self._deadline = self._deadline - time.monotonic(), float("inf")
+            seconds_left, self._deadline = self._deadline - time.monotonic(), float("inf")
             if frame is None:
                 return
-            sample = frame.pixels[::7, ::7].copy() if source.may_freeze else None
+            sample = (
+                frame.pixels[::_SAMPLE_STEP, ::_SAMPLE_STEP].copy() if source.may_freeze else None
+            )
             if not _repeats(sample, last):
-                left, self._counters.silent = self._timeout, False
-            elif left < 0:
+                seconds_left, self._counters.silent = self._timeout, False
+            elif seconds_left < 0:
                 raise self._frozen()
             last = sample
             yield frame
 
     def check(self, source: Source) -> RunError | None:
-        """Called from another thread. Returns the error if the source is to be given up."""
+        """The error, if the source is to be given up. Call it from another thread than `watch`."""
         now = time.monotonic()
         if now < max(self._deadline, source.busy_until + self._timeout):
             return None
@@ -61,7 +68,7 @@ class CameraWatchdog:
 
 
 def _repeats(sample: Array | None, last: Array | None) -> bool:
-    """No sensor gives the same noise twice, unless it is all black or all white."""
+    """Whether the camera has frozen: real frames differ by noise, unless they are uniform."""
     if sample is None or last is None:
         return False
     return bool(np.ptp(sample)) and np.array_equal(sample, last)

@@ -1,4 +1,7 @@
-"""The picture so far, taken straight from shared memory with no help from the fuse process."""
+"""Copies the live picture from shared memory to disk, so that a killed run leaves a result.
+
+It needs no help from the fuse process, which may be the one that has died.
+"""
 
 import logging
 import threading
@@ -20,13 +23,16 @@ from ..ipc.shared_arrays import SharedArrays
 log = logging.getLogger(__name__)
 
 _FIRST_WITHIN = 2.0
-"""Seconds until a run's first checkpoint, so that even a short sweep outlives a kill."""
+"""The most seconds until a run's first checkpoint. Less protects a shorter sweep from a kill, and
+writes a picture of fewer frames."""
 _RETRY_AFTER = 60.0
-"""Seconds to wait after a failure, so that a full disk does not flood the log."""
+"""Seconds to wait after a failure. Less resumes sooner, and repeats the warning more often."""
 
 
-def salvage(memory: SharedArrays, counters: Counters, config: Config, optical: Optical) -> Result:
-    """It has had no final pass, and its description lists no frames."""
+def result_from_preview(
+    memory: SharedArrays, counters: Counters, config: Config, optical: Optical
+) -> Result:
+    """The canvas as it is now. It has had no final pass, and its description lists no frames."""
     form, canvas = memory.form, memory.canvas
     calibration, scale = calibrate(config, optical, has_z=counters.has_z)
     depth, confidence = (
@@ -74,7 +80,9 @@ class Checkpointer:
     def _write(self, memory: SharedArrays, config: Config, optical: Optical) -> None:
         assert self._checkpoint is not None
         try:
-            self._checkpoint.write(salvage(memory, self._counters, config, optical), optical)
+            self._checkpoint.write(
+                result_from_preview(memory, self._counters, config, optical), optical
+            )
         except RunError as error:
             log.warning("%s", error)
             self._due += _RETRY_AFTER

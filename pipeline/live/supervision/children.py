@@ -1,4 +1,4 @@
-"""The child processes of one chain: starting them, watching them, and ending them."""
+"""Starts the child processes, gives their messages, reports those that die, and ends them."""
 
 import signal
 import time
@@ -11,23 +11,31 @@ from ..ipc.messages import Failed, Heartbeat, Message, Order
 from ..ipc.sockets import SUPERVISOR, Sockets
 from .launch import launch
 
-_TICK = 0.05
-_SILENCE = 4.0
-"""Seconds without a heartbeat after which a process counts as frozen."""
-_START = 60.0
-_STUCK = 120.0
-"""Seconds on one piece of work, after which it counts as frozen though its heartbeat goes on."""
+_POLL_PERIOD = 0.05
+"""Seconds to wait for a message. Less notices a dead process sooner, and wakes more often."""
+_HEARTBEAT_TIMEOUT = 4.0
+"""Seconds without a heartbeat after which a process counts as frozen. Less recovers sooner, but
+may kill a healthy process on an overloaded computer."""
+_START_TIMEOUT = 60.0
+"""The same for the first heartbeat, which comes only once the libraries have loaded."""
+_WORK_TIMEOUT = 120.0
+"""Seconds on one piece of work after which a process counts as frozen, though heartbeats still
+come. Less finds an endless loop sooner, but may kill a process that is compiling kernels."""
+_QUIT_TIMEOUT = 3.0
+"""Seconds that the processes get to quit before they are killed. More lets slow files and devices
+close properly, and delays the exit when a process is stuck."""
 
 
 class ChildProcesses:
     def __init__(self, names: Sequence[str], setup: worker.WorkerSetup) -> None:
         self.sockets = Sockets(SUPERVISOR, setup.endpoints, names)
         self.processes: dict[str, BaseProcess] = {}
-        self.working: dict[str, float] = {}
+        self.processor_seconds: dict[str, float] = {}
         """Seconds of processor time that each process has used."""
         self._setup = setup
-        self._patience: dict[str, float] = {}
-        self._looked_at = time.monotonic()
+        self._seconds_left: dict[str, float] = {}
+        """How much longer each process may stay silent."""
+        self._checked_at = time.monotonic()
         try:
             for name in names:
                 self.start(name)
@@ -37,49 +45,50 @@ class ChildProcesses:
 
     def start(self, name: str) -> None:
         self.processes[name] = launch(worker.run, name, self._setup)
-        self._patience[name] = _START
+        self._seconds_left[name] = _START_TIMEOUT
 
     def receive(self) -> Message | None:
-        """The next message, or a `Failed` for a process that has died or frozen, or soon None."""
+        """The next message, a `Failed` for a dead or frozen process, or None after a short wait."""
         try:
-            message = self.sockets.receive(_TICK)
+            message = self.sockets.receive(_POLL_PERIOD)
         except RunError as error:
             return Failed.of(SUPERVISOR, error, alive=True)
-        # Only time that we were watching counts: after a suspend, nobody is to blame.
+        # Capped, so that a suspend of the whole computer does not make every process seem frozen.
         now = time.monotonic()
-        watched, self._looked_at = min(now - self._looked_at, 2 * _TICK), now
-        for name in self._patience:
-            self._patience[name] -= watched
+        elapsed, self._checked_at = min(now - self._checked_at, 2 * _POLL_PERIOD), now
+        for name in self._seconds_left:
+            self._seconds_left[name] -= elapsed
         if isinstance(message, Heartbeat):
-            self.working[message.process] = message.working
-            if message.occupied < _STUCK:
-                self._patience[message.process] = _SILENCE
+            self.processor_seconds[message.process] = message.working
+            if message.occupied < _WORK_TIMEOUT:
+                self._seconds_left[message.process] = _HEARTBEAT_TIMEOUT
             return None
-        # A process sends its last words before it exits, so look for the dead only in a lull.
-        message = message or self._casualty()
+        # A failing process sends its own, better, explanation before it exits. So look for dead
+        # ones only when no message is waiting.
+        message = message or self._find_dead_or_frozen()
         if isinstance(message, Failed) and not message.alive:
-            self._end(message.process)
+            self._kill(message.process)
         return message
 
     def close(self) -> None:
         for name in self.processes:
             self.sockets.send(name, Order(action="quit"))
-        deadline = time.monotonic() + 3
+        deadline = time.monotonic() + _QUIT_TIMEOUT
         for name, process in list(self.processes.items()):
             process.join(max(0, deadline - time.monotonic()))
-            self._end(name)
+            self._kill(name)
         self.sockets.close()
 
-    def _casualty(self) -> Failed | None:
+    def _find_dead_or_frozen(self) -> Failed | None:
         for name, process in self.processes.items():
             if (code := process.exitcode) is not None:
                 how = f"was killed by {signal.Signals(-code).name}" if code < 0 else "died"
                 return Failed(process=name, text=f"The {name} process {how}.")
-            if self._patience[name] < 0:
+            if self._seconds_left[name] < 0:
                 return Failed(process=name, text=f"The {name} process stopped responding.")
         return None
 
-    def _end(self, name: str) -> None:
+    def _kill(self, name: str) -> None:
         if process := self.processes.pop(name, None):
             process.kill()
             process.join(5)

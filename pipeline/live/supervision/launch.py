@@ -1,4 +1,4 @@
-"""How child processes come to be: from a fork server on Linux, and by spawning elsewhere."""
+"""Starts a function in a child process: from a fork server on Linux, by spawning elsewhere."""
 
 import multiprocessing
 import sys
@@ -26,7 +26,7 @@ def launch(target: Callable[..., None], *args: object) -> BaseProcess:
 
 
 def stop_fork_server() -> None:
-    """End multiprocessing's two helpers now, rather than a moment after this process."""
+    """End the fork server and the resource tracker, which would briefly outlive this process."""
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # there is no public way
             forkserver._forkserver._stop()  # type: ignore[attr-defined]

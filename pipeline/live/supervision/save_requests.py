@@ -1,4 +1,4 @@
-"""Requests to save that the fuse process has yet to answer."""
+"""Matches the fuse process's `Saved` answers to the requests that are waiting for them."""
 
 import threading
 from concurrent.futures import Future
@@ -11,19 +11,23 @@ from ..ipc.messages import Save, Saved
 
 class SaveRequests:
     def __init__(self) -> None:
-        self._open: dict[int | None, tuple[Save, Future[Path]]] = {}
+        self._waiting: dict[int | None, tuple[Save, Future[Path]]] = {}
         self._numbers, self._lock = count(), threading.Lock()
 
     def open(self, folder: Path, *, handover: bool) -> tuple[Save, Future[Path]]:
+        """A message to send to fuse, and a future for the path that it saves to.
+
+        With `handover`, the result goes into a temporary file for this process to read.
+        """
         with self._lock:
             request = Save(request=next(self._numbers), folder=folder, handover=handover)
-            self._open[request.request] = request, Future()
-            return self._open[request.request]
+            self._waiting[request.request] = request, Future()
+            return self._waiting[request.request]
 
     def answer(self, message: Saved) -> Save | None:
         """Settle the request that a message answers, and return it."""
         with self._lock:
-            request, future = self._open.pop(message.request, (None, None))
+            request, future = self._waiting.pop(message.request, (None, None))
         if future and message.path:
             future.set_result(message.path)
         elif future:
@@ -31,5 +35,5 @@ class SaveRequests:
         return request
 
     def refuse_all(self, reason: str) -> None:
-        for number in list(self._open):
+        for number in list(self._waiting):
             self.answer(Saved(request=number, problem=reason))

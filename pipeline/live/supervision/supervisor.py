@@ -1,4 +1,7 @@
-"""The supervisor: it owns the memory and the processes, and sees a run from start to end."""
+"""Runs a source through the live processes, from start to end, restarting them if they fail.
+
+The supervisor owns the shared memory. The page and `Pipeline` steer a run through it.
+"""
 
 import ctypes
 import logging
@@ -32,13 +35,22 @@ from ..preflight import check_outputs
 from ..table import PROCESSES
 from ..worker import WorkerSetup
 from .chain import Chain
-from .checkpointer import Checkpointer, salvage
+from .checkpointer import Checkpointer, result_from_preview
 from .save_requests import SaveRequests
 
 log = logging.getLogger(__name__)
 
 _RESTART_WINDOW = 300
-_STRAINED = "The computer is only just keeping up, so refinement and viewing have slowed down."
+"""Seconds for which a restart counts towards the limit `capture.restarts`. More gives up on a
+camera that fails rarely; less keeps restarting one that fails often."""
+_LONGEST_RESTART_DELAY = 15
+"""Seconds. The delay doubles with each recent restart, up to this. More gives a camera longer to
+come back before the limit is used up, and notices later that it has."""
+_SAVED_LISTED = 100
+"""Saved stacks that a report names. More make every answer to /api/status longer."""
+_OVERLOAD_NOTICE = (
+    "The computer is only just keeping up, so refinement and viewing have slowed down."
+)
 
 
 class State(StrEnum):
@@ -57,7 +69,7 @@ class Supervisor:
         check_outputs(name, config)
         self.name, self.config = name, config
         self.error: InputError | RunError | None = None
-        self.trouble = ""
+        self.restart_reason = ""
         """Why the chain was last restarted."""
         self.paused = False
         self.memory: SharedArrays | None = None
@@ -67,9 +79,9 @@ class Supervisor:
         self._splitter = StackSplitter(config)
         self._unsaved = False
         """A stack could not be saved, so its checkpoint must stay."""
-        self._requests, self._saved = SaveRequests(), deque[str](maxlen=100)
+        self._requests, self._saved = SaveRequests(), deque[str](maxlen=_SAVED_LISTED)
         self._restarts: list[float] = []
-        self._said: set[str] = set()
+        self._logged: set[str] = set()
         self._folder = RunFolder()
         try:
             self._counters_file = self._folder.reserve(ctypes.sizeof(Counters))
@@ -79,7 +91,7 @@ class Supervisor:
             self._folder.close()
             raise
         self._checkpointer = Checkpointer(self.counters, config.output.folder)
-        self._thread = threading.Thread(target=self._attend, daemon=True)
+        self._thread = threading.Thread(target=self._supervise, daemon=True)
         self._thread.start()
 
     @property
@@ -104,7 +116,7 @@ class Supervisor:
         return "record" in self._chain.children.processes and not self.ended.is_set()
 
     def send(self, message: Message) -> None:
-        """Put something into the stream, or give capture an order."""
+        """Send a message to capture, which obeys it or passes it down the chain with the frames."""
         self._chain.send("capture", message)
 
     def pause(self, paused: bool) -> None:
@@ -123,7 +135,7 @@ class Supervisor:
         self.send(self._splitter.on_request(reason))
 
     def stop(self) -> None:
-        """Begin an orderly end: the chain drains, and the stack is saved if there is a folder."""
+        """Take no more frames, fuse those under way, and save the stack if there is a folder."""
         self._stopping.set()
         self.send(Order(action="stop"))
 
@@ -132,16 +144,15 @@ class Supervisor:
         return self._request(self.folder, handover=False)
 
     def result(self) -> Result:
+        """The stack so far, with its final pass. Blocks until the fuse process has made it."""
         return take_over(self._request(self._folder.paths[-1], handover=True).result())
 
     def report(self) -> LiveReport:
         report = self.counters.report(final=self.ended.is_set())
-        working, frames = (
-            self._chain.children.working,
-            max(1, report.frames_fused - self._fused_before),
-        )
+        used = self._chain.children.processor_seconds
+        frames = max(1, report.frames_fused - self._fused_before)  # since the last restart
         report.stage_ms = {
-            n: round(1000 * working[n] / frames, 2) for n in PROCESSES if n in working
+            name: round(1000 * used[name] / frames, 2) for name in PROCESSES if name in used
         }
         report.restarts, report.saved = len(self._restarts), list(self._saved)
         return report
@@ -161,19 +172,22 @@ class Supervisor:
         setup = WorkerSetup(
             self.name, self.config, endpoints, self._counters_file, self._folder.paths
         )
-        return Chain(setup, self._folder, self._salvage)
+        return Chain(setup, self._folder, self._save_preview)
 
     def _request(self, folder: Path, *, handover: bool) -> Future[Path]:
+        """Ask the fuse process to save the stack so far."""
         request, answer = self._requests.open(folder, handover=handover)
         self._chain.send("fuse", request)
         if self._closing or "fuse" not in self._chain.children.processes:
-            self._requests.refuse_all(str(self.error or self.trouble or "The run has ended."))
+            reason = self.error or self.restart_reason or "The run has ended."
+            self._requests.refuse_all(str(reason))
         return answer
 
-    def _attend(self) -> None:
+    def _supervise(self) -> None:
+        """The loop of the supervisor's own thread."""
         while not self._closing:
             try:
-                self._handle(self._chain.attend())
+                self._handle(self._chain.receive())
                 if self._chain.ended and not self.ended.is_set():
                     self._restart_or_conclude()
             except Exception as error:
@@ -182,23 +196,24 @@ class Supervisor:
                 self.ended.set()
 
     def _handle(self, message: Message | None) -> None:
+        """Do the periodic work, and deal with a message that the chain has left to us."""
         chain = self._chain
         if chain.memory and chain.source:
             self.memory, self.source = chain.memory, chain.source
             if self.state is State.RUNNING:
                 self._checkpointer.write_if_due(chain.memory, self.config, chain.source.optical)
         if self.counters.strained_until > time.monotonic() and self.counters.dropped:
-            self._say_once(logging.INFO, _STRAINED)
+            self._log_once(logging.INFO, _OVERLOAD_NOTICE)
         if isinstance(message, LogLine) and message.text == COMPILING:
-            self._say_once(message.level, message.text)
+            self._log_once(message.level, message.text)
         elif isinstance(message, LogLine):
             log.log(message.level, "%s", message.text)
         elif isinstance(message, Saved):
             self._on_saved(message)
 
-    def _say_once(self, level: int, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
+    def _log_once(self, level: int, text: str) -> None:
+        if text not in self._logged:
+            self._logged.add(text)
             log.log(level, "%s", text)
 
     def _on_saved(self, message: Saved) -> None:
@@ -206,31 +221,32 @@ class Supervisor:
         if message.path and not (request and request.handover):
             self._saved.append(str(message.path))
             log.info("Saved %s", message.path)
-            if (
-                message.problem and request is None
-            ):  # the run goes on, but must not end as a success
+            # Only the preview was saved. The run goes on, but must not end as a success.
+            if message.problem and request is None:
                 self.error = self.error or RunError(f"{message.path}: {message.problem}")
         elif message.request is None:
             self._unsaved = True
             self._fail(Failed(process="fuse", text=message.problem))
 
-    def _salvage(self) -> None:
+    def _save_preview(self) -> None:
+        """The fuse process is lost: save what it had painted on the shared canvas."""
         self._requests.refuse_all("The fuse process was lost.")
         folder, memory, source = self.config.output.folder, self._chain.memory, self._chain.source
         if folder and memory and source and self.counters.stack_fused:
-            result = salvage(memory, self.counters, self.config, source.optical)
+            result = result_from_preview(memory, self.counters, self.config, source.optical)
             self._on_saved(Saved(request=None, path=save_numbered(result, source.optical, folder)))
 
     def _restart_or_conclude(self) -> None:
+        """The chain has ended. Start another if it failed and its source can be opened again."""
         failure, counters, stopping = self._chain.failure, self.counters, self._stopping.is_set()
         recent = sum(at > time.monotonic() - _RESTART_WINDOW for at in self._restarts)
         may_restart = self.source and self.source.reopens and recent < self.config.capture.restarts
         # Bad input from a source that once worked only means that it is not back yet.
-        away = self._restarts and not self._chain.source
-        if failure and may_restart and not stopping and (away or not failure.bad_input):
+        not_back_yet = self._restarts and not self._chain.source
+        if failure and may_restart and not stopping and (not_back_yet or not failure.bad_input):
             self._restart(failure.text, delay=2**recent - 1)
             return
-        if failure and not (stopping and away):
+        if failure and not (stopping and not_back_yet):
             self._fail(failure)
         if not counters.fused and counters.rejected + counters.unreadable:
             self.error = self.error or InputError(nothing_usable(counters.captured))
@@ -238,15 +254,16 @@ class Supervisor:
 
     def _restart(self, reason: str, delay: float) -> None:
         log.warning("%s Starting again.", reason)
-        self.trouble = reason
+        self.restart_reason = reason
         self._chain.close()
         self._requests.refuse_all(reason)
         self.counters.begin_stack()
         self._restarts.append(time.monotonic())
-        self._stopping.wait(min(delay, 15))
+        self._stopping.wait(min(delay, _LONGEST_RESTART_DELAY))
+        # The new recorder must not overwrite the video so far.
         if video := self.config.output.record:
-            parts = (video.with_stem(f"{video.stem.split('_part')[0]}_part{n}") for n in count(2))
-            unused = next(part for part in parts if not part.exists())
+            names = (video.with_stem(f"{video.stem.split('_part')[0]}_part{n}") for n in count(2))
+            unused = next(name for name in names if not name.exists())
             self.config = self.config.updated({"output.record": unused})
         self._chain, self.paused = self._new_chain(), False
         if self._stopping.is_set():
@@ -259,7 +276,7 @@ class Supervisor:
 
 @contextmanager
 def supervised(source: str, config: Config) -> Iterator[Supervisor]:
-    """A run that, on leaving, drains, saves, closes its files, frees its memory and reports."""
+    """A run that, on leaving the block, finishes its frames, saves, cleans up and reports."""
     run = Supervisor(source, config)
     try:
         yield run
