@@ -1,4 +1,4 @@
-"""The plain loop that our speed is measured against: CLI-S in OpenCV and NumPy, on one thread."""
+"""Fuses frames by CLI-S in plain OpenCV and NumPy: the loop that our speed is compared with."""
 
 import cv2
 import numpy as np
@@ -13,15 +13,16 @@ class PlainCliS:
 
     def __init__(self, first: Array, window: int = 15) -> None:
         self._window = window, window
-        self._kept = self._response(first)
+        self._best_response = self._response(first)
         self._count = 1
         self.image = first.copy()
         self.index = np.zeros(first.shape[:2], np.int32)
 
     def add(self, frame: Array) -> None:
+        """Take the frame's pixels wherever it is sharper, summed over the window, than the best."""
         response = self._response(frame)
-        wins = cv2.boxFilter(response - self._kept, -1, self._window, normalize=False) > 0
-        np.copyto(self._kept, response, where=wins)
+        wins = cv2.boxFilter(response - self._best_response, -1, self._window, normalize=False) > 0
+        np.copyto(self._best_response, response, where=wins)
         np.copyto(self.image, frame, where=wins[..., None])
         self.index[wins] = self._count
         self._count += 1

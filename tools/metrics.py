@@ -13,6 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..stages.frames import Array
 from .truth import local_mean, ssim_map
 
+_WINDOWS_AT_ONCE = 20_000
+"""Windows that `fmi` scores in one step. More use more memory; the score is the same."""
+
 
 def grey(picture: Array) -> Array:
     """MATLAB's conversion, with which the published scores were made."""
@@ -30,6 +33,7 @@ def q_abf(first: Array, second: Array, fused: Array) -> float:
         larger = np.maximum(own, strength)
         ratio = np.divide(np.minimum(own, strength), larger, np.ones_like(own), where=larger > 0)
         aligned = 1 - np.abs(direction - angle) * 2 / np.pi
+        # The paper's two sigmoids, for strength and for direction, with its constants.
         quality = 0.9994 / (1 + np.exp(-15 * (ratio - 0.5)))
         quality *= 0.9879 / (1 + np.exp(-22 * (aligned - 0.8)))
         kept, total = kept + (quality * own).sum(), total + own.sum()
@@ -44,6 +48,7 @@ def nmi(first: Array, second: Array, fused: Array) -> float:
 
 def q_ncie(first: Array, second: Array, fused: Array) -> float:
     """Wang, Shen and Jin's nonlinear correlation information entropy."""
+    # Dividing by 8 turns bits into logarithms to base 256, the number of grey levels.
     pictures, matrix = (first, second, fused), np.eye(3)
     for i, j in ((0, 1), (0, 2), (1, 2)):
         matrix[i, j] = matrix[j, i] = _information(pictures[i], pictures[j])[0] / 8
@@ -83,6 +88,7 @@ METRICS: dict[str, Callable[[Array, Array, Array], float]] = {
 
 
 def _edges(plane: Array) -> tuple[Array, Array]:
+    """The strength and direction of the Sobel gradient at each pixel."""
     dx, dy = (
         cv2.Sobel(plane, cv2.CV_64F, *order, borderType=cv2.BORDER_CONSTANT)
         for order in ((1, 0), (0, 1))
@@ -91,6 +97,7 @@ def _edges(plane: Array) -> tuple[Array, Array]:
 
 
 def _entropy(shares: Array) -> float:
+    """In bits, of probabilities that sum to 1."""
     present = shares[shares > 0]
     return float(-(present * np.log2(present)).sum())
 
@@ -122,8 +129,8 @@ def _window_information(p: Array, q: Array) -> Array:
     bound, as far towards the bound as the correlation of the two rows suggests.
     """
     scores = np.empty(len(p))
-    for start in range(0, len(p), 20_000):
-        a, b = p[start : start + 20_000], q[start : start + 20_000]
+    for start in range(0, len(p), _WINDOWS_AT_ONCE):
+        a, b = p[start : start + _WINDOWS_AT_ONCE], q[start : start + _WINDOWS_AT_ONCE]
         da, db = a - 1 / 9, b - 1 / 9
         norms = np.sqrt((da**2).sum(1) * (db**2).sum(1))
         r = np.divide((da * db).sum(1), norms, np.zeros(len(a)), where=norms > 1e-15)
@@ -144,7 +151,7 @@ def _window_information(p: Array, q: Array) -> Array:
         entropies = _row_entropies(a) + _row_entropies(b)
         mutual = 2 * (entropies - _row_entropies(joint))
         score = np.divide(mutual, entropies, np.zeros(len(a)), where=entropies > 0)
-        scores[start : start + 20_000] = np.where((a == b).all(axis=1), 1, score)
+        scores[start : start + _WINDOWS_AT_ONCE] = np.where((a == b).all(axis=1), 1, score)
     return scores
 
 

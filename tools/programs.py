@@ -1,4 +1,4 @@
-"""Running `sweepfuse` and its rivals as whole programs, and watching what they use."""
+"""Runs `sweepfuse` or another stacker as a program, and measures its time and memory."""
 
 import socket
 import subprocess
@@ -26,6 +26,7 @@ class Usage(NamedTuple):
 
 
 def usage(pid: int) -> Usage:
+    """What a process and all its descendants use at this moment."""
     size = descriptors = 0
     with suppress(psutil.Error):
         parent = psutil.Process(pid)
@@ -64,7 +65,7 @@ class Live:
         return connection
 
     def watch(self, *, reads: bool = True) -> None:
-        """Add a viewer of the stream, until the run ends."""
+        """Add a client of the stream, until the run ends. If not `reads`, it is a stalled one."""
 
         def view() -> None:
             with suppress(OSError), self.request("/stream.mjpg") as connection:
@@ -77,7 +78,7 @@ class Live:
 
 @contextmanager
 def live(source: object, *flags: object) -> Iterator[Live]:
-    """On leaving, waits for the run to end and fills in its report."""
+    """Start `sweepfuse live`. On leaving, wait for it to end and fill in its report."""
     with tempfile.TemporaryDirectory() as scratch:
         report = Path(scratch, "report.json")
         usual = "--headless", "--port", 0, "--report", report

@@ -1,4 +1,7 @@
-"""Other stackers, each run as its own program from its own environment. None is a dependency."""
+"""Fuses a folder of frames with other stackers, for comparison. None is a dependency.
+
+Each runs as its own program. Those from PyPI get an environment of their own on first use.
+"""
 
 import os
 import shutil
@@ -11,6 +14,7 @@ from pathlib import Path
 from ..stages.errors import RunError
 
 HOME = Path(os.environ.get("SWEEPFUSE_RIVALS", Path.home() / ".cache" / "sweepfuse-rivals"))
+"""Where those environments are kept."""
 
 _INSTALLS = {
     "focusweave": [["focusweave"]],
@@ -21,6 +25,7 @@ _INSTALLS = {
     ],
     "shinestacker": [["shinestacker"]],
 }
+"""For each rival, the arguments of each `pip install` that it needs."""
 _SHINESTACKER = """
 import glob, shutil, sys
 from shinestacker import *
@@ -77,6 +82,7 @@ RIVALS: dict[str, Callable[[list[str], str, bool], Commands]] = {
     "shinestacker": _shinestacker,
     "enfuse": _enfuse,
 }
+"""Each takes the frames' files, the output's path and whether the frames need aligning."""
 
 
 def commands_in(scratch: Path, rival: str, frames: Path, out: Path, *, moves: bool) -> Commands:

@@ -37,13 +37,13 @@ _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
 def manual() -> str:
+    """The whole page as Markdown: the presets, then a table for each group of settings."""
     flags = {flag.setting: f" Flag: `{flag.name}`." for flag in COMMON + LIVE}
     lines = [_INTRODUCTION, "## Presets\n", "| Preset | For |", "|---|---|"]
     for name in presets():
         text = (ROOT / "configs" / f"{name}.toml").read_text("utf-8").splitlines()
-        lines.append(
-            f"| `{name}` | {' '.join(line[2:] for line in text if line.startswith('# '))} |"
-        )
+        comments = " ".join(line[2:] for line in text if line.startswith("# "))
+        lines.append(f"| `{name}` | {comments} |")
     for group, settings in groupby(settings_of(Config), lambda item: item[0].rpartition(".")[0]):
         lines.append(f"\n## {group or 'General'}\n")
         if group:
@@ -58,6 +58,7 @@ def manual() -> str:
 
 
 def _values(field: FieldInfo) -> str:
+    """What a setting accepts: its type, and its bounds."""
     bounds = [
         f"{sign} {getattr(limit, name):g}"
         for limit in field.metadata
@@ -68,6 +69,7 @@ def _values(field: FieldInfo) -> str:
 
 
 def _kind(annotation: Any) -> str:
+    """A type annotation in the manual's words."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Literal:
         return ", ".join(f"`{value}`" for value in arguments)

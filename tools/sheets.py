@@ -1,4 +1,4 @@
-"""Pictures side by side, with captions."""
+"""Lays pictures out side by side under captions, and saves them as one comparison sheet."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,15 +9,18 @@ import numpy as np
 from ..stages.frames import Array
 from ..stages.imaging.filters import to_grey
 
-_CAPTION = 24
-_GROUND = 24
+_CAPTION_HEIGHT = 24
+"""Pixels above each picture, enough for one line of text."""
+_BACKGROUND_GREY = 24
 
 
 def row(pictures: Mapping[str, Array]) -> Array:
     """8-bit RGB pictures of one height, each under its caption."""
     tiles = []
     for caption, picture in pictures.items():
-        tile = np.pad(picture, ((_CAPTION, 2), (2, 2), (0, 0)), constant_values=_GROUND)
+        tile = np.pad(
+            picture, ((_CAPTION_HEIGHT, 2), (2, 2), (0, 0)), constant_values=_BACKGROUND_GREY
+        )
         cv2.putText(
             tile, caption, (6, 17), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (230,) * 3, 1, cv2.LINE_AA
         )
@@ -26,16 +29,16 @@ def row(pictures: Mapping[str, Array]) -> Array:
 
 
 def save(rows: Sequence[Array], path: Path) -> None:
+    """Write rows one below the other, padded to the widest."""
     width = max(item.shape[1] for item in rows)
     padded = [
-        np.pad(r, ((0, 0), (0, width - r.shape[1]), (0, 0)), constant_values=_GROUND) for r in rows
+        np.pad(r, ((0, 0), (0, width - r.shape[1]), (0, 0)), constant_values=_BACKGROUND_GREY)
+        for r in rows
     ]
     path.parent.mkdir(parents=True, exist_ok=True)
-    cv2.imencode(
-        path.suffix,
-        np.vstack(padded)[..., ::-1],
-        [cv2.IMWRITE_JPEG_QUALITY, 90] * (path.suffix == ".jpg"),
-    )[1].tofile(path)
+    options = [cv2.IMWRITE_JPEG_QUALITY, 90] if path.suffix == ".jpg" else []
+    bgr = np.vstack(padded)[..., ::-1]
+    cv2.imencode(path.suffix, bgr, options)[1].tofile(path)
 
 
 def most_disputed(pictures: Sequence[Array], side: int) -> tuple[slice, slice]:

@@ -1,4 +1,4 @@
-"""The memory benchmark: long runs, long stacks and large frames."""
+"""Prints the memory that sweepfuse uses on long runs, long stacks and large frames."""
 
 import tempfile
 import time
@@ -13,7 +13,8 @@ from .footage import footage, write_raw
 from .programs import SWEEPFUSE, Usage, live, timed, usage
 
 
-def _sampled(source: object, *flags: object) -> list[Usage]:
+def _usage_during_run(source: object, *flags: object) -> list[Usage]:
+    """Run `sweepfuse live` with one client watching, and sample its usage twice a second."""
     samples = []
     with live(source, *flags) as run:
         run.watch()
@@ -28,7 +29,7 @@ def long_run(stack: Path | None, scratch: Path) -> None:
     """20,000 frames of 320×240 in sweeps, saved, recorded and watched; by quarters of the run."""
     frames = footage(stack, (320, 240))
     flags = "--loop", "--frames", 20_000, "--mode", "sweeps", "--sweep-frames", len(frames)
-    samples = _sampled(
+    samples = _usage_during_run(
         write_raw(frames, scratch / "a.tif"), *flags, "--out", "out", "--record", "a.mp4"
     )
     for quarter in np.array_split(np.array(samples), 4):
@@ -38,7 +39,7 @@ def long_run(stack: Path | None, scratch: Path) -> None:
 def full_hd(stack: Path | None, scratch: Path) -> None:
     """600 frames of 1080p, recorded and watched, and the final pass."""
     raw = write_raw(footage(stack, (1920, 1080)), scratch / "a.tif")
-    samples = _sampled(raw, "--loop", "--frames", 600, "--out", "out", "--record", "a.mp4")
+    samples = _usage_during_run(raw, "--loop", "--frames", 600, "--out", "out", "--record", "a.mp4")
     print(f"  at most {max(samples).megabytes:.0f} MB")
 
 
@@ -58,27 +59,24 @@ def large_frames(stack: Path | None, scratch: Path) -> None:
     (folder := scratch / "large").mkdir()
     for number, frame in enumerate(footage(stack, (1500, 1000))[2::3][:20]):
         cv2.imwrite(f"{folder}/{number}.jpg", cv2.resize(frame, (6000, 4000)))
-    print(
-        "  {:.0f} s, {:.0f} MB".format(
-            *timed([*SWEEPFUSE, "stack", folder, "-o", scratch / "out.tif"])
-        )
-    )
+    seconds, memory = timed([*SWEEPFUSE, "stack", folder, "-o", scratch / "out.tif"])
+    print(f"  {seconds:.0f} s, {memory:.0f} MB")
 
 
-PARTS: dict[str, Callable[[Path | None, Path], None]] = {
-    part.__name__: part for part in (long_run, full_hd, long_stack, large_frames)
+BENCHMARKS: dict[str, Callable[[Path | None, Path], None]] = {
+    benchmark.__name__: benchmark for benchmark in (long_run, full_hd, long_stack, large_frames)
 }
 
 
 @click.command()
 @click.argument("stack", type=click.Path(exists=True, path_type=Path), required=False)
-@click.option("--only", multiple=True, type=click.Choice(list(PARTS)))
+@click.option("--only", multiple=True, type=click.Choice(list(BENCHMARKS)))
 def main(stack: Path | None, only: tuple[str, ...]) -> None:
     """Measure on the frames of STACK, or on a shaking simulation. Linux only."""
-    for name in only or PARTS:
-        print(PARTS[name].__doc__, flush=True)
+    for name in only or BENCHMARKS:
+        print(BENCHMARKS[name].__doc__, flush=True)
         with tempfile.TemporaryDirectory() as scratch:
-            PARTS[name](stack, Path(scratch))
+            BENCHMARKS[name](stack, Path(scratch))
 
 
 if __name__ == "__main__":

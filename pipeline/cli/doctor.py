@@ -1,4 +1,4 @@
-"""`sweepfuse doctor`: what is usable on this computer."""
+"""`sweepfuse doctor`: prints the cameras, codecs, memory and extras that this computer has."""
 
 import os
 import platform

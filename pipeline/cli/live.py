@@ -1,4 +1,4 @@
-"""`sweepfuse live` and `sweepfuse demo`."""
+"""`sweepfuse live` and `demo`: run a source with its page, until it ends or is stopped."""
 
 import logging
 import os
@@ -14,12 +14,16 @@ from .terminal import stop_on_signal
 
 log = logging.getLogger(__name__)
 
+_OPENING_WAIT = 4.0
+"""The most seconds for which the page waits for the first frame. More keeps it from popping up for
+a source that is slow to fail, and delays it for one that is slow to start."""
+
 
 def run_live(source: str, config: Config) -> None:
     stop = stop_on_signal()
     from ..live.supervision.launch import prestart, stop_fork_server
 
-    prestart()
+    prestart()  # before the slow import below, so that the two overlap
     from ..live.supervision.supervisor import supervised
 
     headless = config.server.headless
@@ -30,7 +34,7 @@ def run_live(source: str, config: Config) -> None:
         stack.callback(stop_fork_server)
         run = stack.enter_context(supervised(source, config))
         # A source that cannot be opened fails at once, and then no page should pop up.
-        deadline = time.monotonic() + 4
+        deadline = time.monotonic() + _OPENING_WAIT
         _wait(stop, lambda: run.memory or run.ended.is_set() or time.monotonic() > deadline)
         if served and not (run.ended.is_set() or stop.is_set()):
             from ..server.serving import serving
@@ -51,7 +55,7 @@ def run_live(source: str, config: Config) -> None:
 
 
 def _wait(stop: threading.Event, until: Callable[[], object]) -> None:
-    """In short naps, since on Windows a long one would keep Ctrl-C from being heard."""
+    """Wait for `until()` or `stop`. It polls, since on Windows a long wait would block Ctrl-C."""
     while not (until() or stop.wait(0.02)):
         pass
 

@@ -1,4 +1,7 @@
-"""The commands. Every flag is a shortcut for a setting."""
+"""Turns the command line into settings, and runs the command that it names.
+
+Each command imports its code only when it runs, so that `--help` is quick.
+"""
 
 import atexit
 import gc
@@ -18,12 +21,13 @@ from .terminal import reporting_errors
 @click.version_option(package_name="sweepfuse")
 def main() -> None:
     """Streaming focus stacking: sweep the focus, and see the whole specimen sharp."""
-    # Our matrices are tiny, and spinning BLAS threads would only compete with the stages.
+    # Our matrices are tiny, so BLAS threads would only take cores from the stages.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # numba's many objects are never garbage, and searching them for it slows the start and the end.
+    # numba makes many objects that live for ever. Collecting less often, and not at all on exit,
+    # saves searching them for garbage.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
 

@@ -1,4 +1,4 @@
-"""How a command speaks and ends: plain lines on standard error, signals, and the exit status."""
+"""Turns log records and errors into lines on standard error, and signals into a stop."""
 
 import json
 import logging
@@ -19,19 +19,22 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("sweepfuse")
 
+_SIGNALS_TO_ABORT = 3
+"""Presses of Ctrl-C that end a run unsaved. Fewer make it easier to lose work by impatience."""
 
-class _Lines(logging.Handler):
+
+class _StderrHandler(logging.Handler):
     as_json = False
 
     def emit(self, record: logging.LogRecord) -> None:
         labels = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
-        # File names may hold anything, and must not steer the terminal.
+        # A file name may hold control characters, which the terminal would obey.
         text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", self.format(record))
         line = labels.get(record.levelno, "") + text
         if self.as_json:
             when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
             line = json.dumps({"time": when, "level": record.levelname.lower(), "message": text})
-        # Looked up each time, because a progress bar redirects it.
+        # sys.stderr is looked up each time, because a progress bar redirects it.
         print(line, file=sys.stderr, flush=True)
 
 
@@ -40,7 +43,7 @@ def progress_bar() -> "Progress":
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    return Progress(*columns, console=Console(stderr=True), disable=_Lines.as_json)
+    return Progress(*columns, console=Console(stderr=True), disable=_StderrHandler.as_json)
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
@@ -48,7 +51,7 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(*, debug: bool, log_json: bool, **flags: Any) -> None:
-        handler, _Lines.as_json = _Lines(), log_json
+        handler, _StderrHandler.as_json = _StderrHandler(), log_json
         if not debug:
             handler.addFilter(logging.Filter("sweepfuse"))
         logging.getLogger().handlers = [handler]
@@ -69,13 +72,13 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def stop_on_signal() -> threading.Event:
-    """An event that Ctrl-C or SIGTERM sets, so that the work can be saved. A third one gives up."""
+    """An event that Ctrl-C or SIGTERM sets, so that the command can save its work and end."""
     asked, times = threading.Event(), 0
 
     def on_signal(number: int, _: FrameType | None) -> None:
         nonlocal times
         times += 1
-        if times == 3:
+        if times == _SIGNALS_TO_ABORT:
             raise RunError("Stopped before the work was saved.")
         # From a thread, since the interrupted code may hold the event's own lock.
         threading.Thread(target=asked.set).start()

@@ -1,4 +1,4 @@
-"""Saying what is wrong with a setting, and what was probably meant."""
+"""Turns a validation error into a sentence: what is wrong, and what was probably meant."""
 
 import re
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ def settings_of(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str,
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    """A sentence for the user about the first of the error's problems."""
     problem = error.errors()[0]
     key, value = ".".join(map(str, problem["loc"])), problem["input"]
     if problem["type"] == "extra_forbidden":
@@ -37,8 +38,9 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
 
 
 def _suggestion(key: str, model: type[BaseModel]) -> str:
+    """The closest known key. One with the same last part, in another group, is preferred."""
     known = [name for name, _ in settings_of(model)]
     plain = key.casefold().replace("-", "_").strip()
-    elsewhere = [name for name in known if name.split(".")[-1] == plain.split(".")[-1]]
-    likely = get_close_matches(plain, elsewhere or known, n=1, cutoff=0 if elsewhere else 0.7)
+    same_name = [name for name in known if name.split(".")[-1] == plain.split(".")[-1]]
+    likely = get_close_matches(plain, same_name or known, n=1, cutoff=0 if same_name else 0.7)
     return f"Did you mean '{likely[0]}'?" if likely else "docs/configuration.md lists them all."

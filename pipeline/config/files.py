@@ -1,4 +1,4 @@
-"""Reading presets and TOML files, however an editor saved them."""
+"""Turns a preset's name or a TOML file, however an editor saved it, into a dict of settings."""
 
 import codecs
 import re
@@ -11,10 +11,15 @@ from ...stages.errors import InputError
 
 _PRESETS = resources.files("sweepfuse.configs")
 _MOST_BYTES = 1_000_000
+"""Far more than any config has. It keeps a video that is named by mistake from being read whole."""
 
 
 def presets() -> list[str]:
-    return sorted(item.name[:-5] for item in _PRESETS.iterdir() if item.name.endswith(".toml"))
+    return sorted(
+        item.name.removesuffix(".toml")
+        for item in _PRESETS.iterdir()
+        if item.name.endswith(".toml")
+    )
 
 
 def read_config(name: str | Path) -> dict[str, Any]:
@@ -30,6 +35,7 @@ def read_config(name: str | Path) -> dict[str, Any]:
         ) from error
     if len(data) > _MOST_BYTES:
         raise InputError(f"{name} is too large to be a config.")
+    # Old editors end lines with a bare CR, or files with Ctrl-Z.
     text = re.sub(r"\r\n?", "\n", _decode(data, name)).rstrip("\x1a")
     try:
         return tomllib.loads(text)
@@ -38,7 +44,7 @@ def read_config(name: str | Path) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """The value of `--set KEY=VALUE`. The settings convert text; only lists need reading here."""
+    """The value of `--set KEY=VALUE`: a list, None if empty, or text for the model to convert."""
     if text.strip().startswith("["):
         try:
             return tomllib.loads(f"value = {text}")["value"]
@@ -48,6 +54,7 @@ def parse_value(text: str) -> Any:
 
 
 def _decode(data: bytes, name: str | Path) -> str:
+    """UTF-8, or UTF-16 or UTF-32 as some Windows programs write."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -56,7 +63,7 @@ def _decode(data: bytes, name: str | Path) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8-sig"
-        # A comment may be in any code page; it is not read anyway.
+        # Drop comments before decoding, since they may be in another encoding.
         data = re.sub(rb"(?m)^([^\"'#\n]*)#[^\r\n]*", rb"\1", data)
     try:
         return data.decode(encoding)
@@ -66,6 +73,7 @@ def _decode(data: bytes, name: str | Path) -> str:
 
 
 def _syntax_hint(text: str, problem: str) -> str:
+    """The faulty line, with a cure for the common mistakes; else with the parser's `problem`."""
     lines = text.split("\n")
     at = re.search(r"line (\d+)", problem)
     number = int(at[1]) if at else len(lines)

@@ -1,4 +1,4 @@
-"""Starting numba, and saying so when it compiles, which makes a first run slow."""
+"""Loads numba quickly, and logs a line when it compiles, which makes a first run slow."""
 
 import logging
 import sys
@@ -21,13 +21,14 @@ class _Announcer(event.Listener):  # type: ignore[misc]
             log.info(COMPILING)
 
     def on_end(self, _: object) -> None:
-        """numba requires it."""
+        """numba's listeners must have this method."""
 
 
 def load_numba() -> None:
-    """Build its tables of types and operations now. Call this only in a process of our own.
+    """Build numba's tables of types and operations now, rather than at the first kernel.
 
-    It would import SciPy's BLAS just to see that it is there, which takes as long as all the rest.
+    numba would import SciPy's BLAS just to see that it is there, which takes as long as all the
+    rest. So SciPy is hidden meanwhile. That must not be done in a user's own process.
     """
     hidden = sys.modules.setdefault("scipy.linalg", None) is None  # type: ignore[arg-type]
     try:
@@ -39,4 +40,5 @@ def load_numba() -> None:
 
 @cache
 def announce_compiling() -> None:
+    """Log `COMPILING` when this process first compiles a kernel."""
     event.register("numba:compile", _Announcer())

@@ -1,31 +1,40 @@
-"""Tuning glibc's allocator for a program that makes and frees pictures all the time."""
+"""Sets glibc's allocator to keep freed memory, as pictures are made and freed all the time."""
 
 import ctypes
 import platform
 
 import numpy as np
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
-"""The numbers of `mallopt`'s parameters."""
-_PIECE, _KEPT = 2**24, 2**29
+# The numbers by which `mallopt` knows its parameters, from malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
+
+_LARGEST_HEAP_BLOCK = 2**25
+"""Bytes from which a block is mapped afresh each time, not reused. Less reuses fewer pictures."""
+_FILL_BLOCK = _LARGEST_HEAP_BLOCK // 2
+"""Bytes in each block with which `stock_up` fills the heap: small enough to come from it."""
+_FREE_BYTES_KEPT = 2**29
+"""Freed bytes that the heap may keep. More avoid page faults, and hold memory back from others."""
 _GLIBC = platform.libc_ver()[0] == "glibc"
 
 
 def reuse_memory() -> None:
     """Let all threads share one heap, which keeps what is freed for the next picture.
 
-    Fresh pages cost more than the copy that fills them. Call this only in a process of our own.
+    Getting fresh pages from the system costs more than the copy that fills them. This affects the
+    whole process, so it must not be called in a user's own.
     """
     if _GLIBC:
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_ARENA_MAX, 1)
-        mallopt(_MMAP_THRESHOLD, 2 * _PIECE)
-        mallopt(_TRIM_THRESHOLD, _KEPT)
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BLOCK)
+        mallopt(_M_TRIM_THRESHOLD, _FREE_BYTES_KEPT)
 
 
 def stock_up(megabytes: int) -> None:
-    """Fill the heap with pages now, so that frames which cannot wait need not fault them in."""
+    """Allocate, touch and free memory now, so that a camera's frames meet no page faults later."""
     if _GLIBC:
-        count = min(megabytes * 10**6, _KEPT - 2 * _PIECE) // _PIECE
-        pieces = [np.ones(_PIECE, np.uint8) for _ in range(count)]
-        del pieces
+        count = min(megabytes * 10**6, _FREE_BYTES_KEPT - _LARGEST_HEAP_BLOCK) // _FILL_BLOCK
+        blocks = [np.ones(_FILL_BLOCK, np.uint8) for _ in range(count)]
+        del blocks

@@ -1,4 +1,4 @@
-"""The counts and rates of a run."""
+"""The counts and rates of a run, as `--report` writes them and /api/status gives them."""
 
 from typing import Self
 
@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 
 class Counts(BaseModel):
-    """Every captured frame was fused, dropped (the chain was full) or rejected (not placed)."""
+    """Every captured frame was fused, dropped (no slot was free) or rejected (not registered)."""
 
     frames_captured: int = 0
     frames_fused: int = 0

@@ -1,1 +1,1 @@
-"""What is written: pictures, saved stacks and video."""
+"""Writes results and frames to disk: pictures, meshes, saved stacks, checkpoints and video."""

@@ -1,4 +1,4 @@
-"""Writing so that a file or folder is either whole or absent."""
+"""Writes under a hidden name and then renames, so that a file or folder is whole or absent."""
 
 import errno
 import os
@@ -12,11 +12,15 @@ from uuid import uuid4
 from ...stages.errors import InputError, RunError
 
 DRAFT_PREFIX = ".sweepfuse-draft-"
+"""Begins the name of whatever is still being written, so that leftovers can be recognised."""
 
 
 @contextmanager
 def draft_of(path: Path, *, durable: bool = True) -> Iterator[Path]:
-    """A hidden name beside `path` to write to. It takes the place of `path` if all goes well."""
+    """A hidden name beside `path` to write to. It takes the place of `path` if all goes well.
+
+    If not `durable`, it does not wait for the disk: quicker, but not safe from a power cut.
+    """
     with draft_in(path.parent, path.suffix, str(path)) as draft:
         yield draft
         if durable:
@@ -26,7 +30,10 @@ def draft_of(path: Path, *, durable: bool = True) -> Iterator[Path]:
 
 @contextmanager
 def draft_in(folder: Path, suffix: str, purpose: str) -> Iterator[Path]:
-    """A hidden name in `folder`. Whatever is still there at the end is removed."""
+    """A hidden name in `folder`. Whatever still has that name at the end is removed.
+
+    `purpose` names what is being written, for the message if that fails.
+    """
     draft = folder / f"{DRAFT_PREFIX}{uuid4().hex[:12]}{suffix}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -51,6 +58,7 @@ def _flush(path: Path) -> None:
 
 
 def write_failure(what: object, error: OSError) -> str:
+    """A sentence for the user on why `what` cannot be written, and what to do."""
     # NumPy reports a short write with no error number.
     full = error.errno in (errno.ENOSPC, errno.EDQUOT, None)
     cure = "Free some space, or write elsewhere." if full else "Choose another place."
@@ -58,7 +66,7 @@ def write_failure(what: object, error: OSError) -> str:
 
 
 def require_writable_folder(folder: Path) -> None:
-    """Find out before a sweep, not after it."""
+    """Create the folder and try a write, so that a problem shows before a sweep, not after it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:

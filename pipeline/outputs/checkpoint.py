@@ -1,4 +1,4 @@
-"""A copy of the picture in progress, which outlives a killed run and is kept by the next."""
+"""Keeps a copy of the picture in progress on disk. After a kill, the next run recovers it."""
 
 import logging
 import os
@@ -17,11 +17,13 @@ from .saved_stack import next_numbered, write_files
 log = logging.getLogger(__name__)
 
 PREFIX = "checkpoint-"
-_STALE_DRAFT = 60
+_DRAFT_ABANDONED_AFTER = 60
+"""Seconds without a change after which a half-written file is removed. Less clears up sooner, but
+may remove what another run is still writing."""
 
 
 class Checkpoint:
-    """Each new copy is whole before the last one goes."""
+    """A locked folder like a saved stack. Each new copy is whole before the last is removed."""
 
     def __init__(self, root: Path) -> None:
         self._root = root
@@ -38,6 +40,7 @@ class Checkpoint:
     def discard(self) -> None:
         if self._held:
             (path, descriptor), self._held = self._held, None
+            # Renamed first, so that a half-deleted checkpoint is never recovered.
             with suppress(OSError):
                 shutil.rmtree(path.rename(self._root / f"{DRAFT_PREFIX}{path.name}"))
             if descriptor is not None:
@@ -45,7 +48,7 @@ class Checkpoint:
 
 
 def recover(root: Path) -> None:
-    """Number the checkpoints that killed runs have left, and clear their half-written files."""
+    """Turn the checkpoints of killed runs into saved stacks, and remove half-written files."""
     for path in abandoned(root.glob(f"{PREFIX}*")):
         if (path / "stack.json").exists():
             log.info(
@@ -53,5 +56,5 @@ def recover(root: Path) -> None:
             )
     for path in root.glob(f"{DRAFT_PREFIX}*"):
         with suppress(OSError):
-            if path.stat().st_mtime < time.time() - _STALE_DRAFT:
+            if path.stat().st_mtime < time.time() - _DRAFT_ABANDONED_AFTER:
                 remove(path)

@@ -1,4 +1,4 @@
-"""The files that can be made of a result."""
+"""Writes a `Result` as the files that are wanted: picture, height map, confidence and mesh."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ _SUFFIXES = {
     "height_picture": SUFFIXES,
     "mesh": (".glb",),
 }
+"""The kinds of file, and the suffixes that each may have."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,14 @@ class Exports:
         return iter(self.paths.values())
 
     def tagged(self, tag: str) -> "Exports":
+        """The same files with `tag` added to each name, before its suffix."""
         return Exports({kind: path.with_stem(path.stem + tag) for kind, path in self.paths.items()})
 
     def check(self, inputs: Iterable[Path], *others: Path) -> None:
+        """Refuse paths that cannot be written, or that would overwrite an input or each other.
+
+        `others` are further outputs of the command, such as its report.
+        """
         for kind, path in self.paths.items():
             if path.suffix.lower() not in _SUFFIXES[kind]:
                 raise InputError(f"{path} must end in {' or '.join(_SUFFIXES[kind])}.")

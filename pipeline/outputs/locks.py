@@ -1,4 +1,4 @@
-"""Telling a living run's folders from a dead one's: the lock goes with its process."""
+"""Locks folders, and finds those whose run has died: a lock ends with its process."""
 
 import os
 import sys
@@ -24,7 +24,7 @@ def lock(folder: Path) -> int | None:
 
 
 def abandoned(folders: Iterable[Path]) -> Iterator[Path]:
-    """Those that no process holds. Each is locked for as long as the caller deals with it."""
+    """The folders that no process has locked. Each is locked while the caller deals with it."""
     for folder in sorted(folders):
         if (descriptor := lock(folder)) is not None:
             try:

@@ -1,4 +1,4 @@
-"""The height map as a textured surface in binary glTF, which Blender and MeshLab open."""
+"""Turns a picture and its height map into binary glTF, which Blender and MeshLab open."""
 
 import json
 import struct
@@ -11,9 +11,14 @@ from ...stages.imaging.display import visible
 from ..core.result import Calibration
 
 _MOST_VERTICES = 250_000
+"""A larger height map is shrunk to this. More keep finer relief, in a larger file."""
 _RELIEF = 0.2
-"""Without both calibrations, the whole depth is drawn as this share of the width."""
-_FLOAT, _UNSIGNED = 5126, 5125
+"""The range of heights as a share of the width, when pixel size or focus step is unknown.
+More exaggerates the relief, and its noise."""
+
+# glTF's codes for the types of numbers.
+_FLOAT = 5126
+_UNSIGNED = 5125
 
 
 def mesh(image: Array, depth: Array, calibration: Calibration) -> bytes:
@@ -32,14 +37,16 @@ def mesh(image: Array, depth: Array, calibration: Calibration) -> bytes:
         .astype("<f4")
     )
     number = np.arange(len(points), dtype="<u4").reshape(height.shape)
+    # Two triangles for each square of the grid: a and c are its top corners, b and d its bottom.
     a, b, c, d = number[:-1, :-1], number[1:, :-1], number[:-1, 1:], number[1:, 1:]
     texture = cv2.imencode(".jpg", cv2.cvtColor(visible(image), cv2.COLOR_RGB2BGR))[1]
-    parts = [points, np.dstack([u, v]).astype("<f4"), np.dstack([a, b, c, c, b, d]), texture]
+    triangles = np.dstack([a, b, c, c, b, d])
+    arrays = [points, np.dstack([u, v]).astype("<f4"), triangles, texture]
 
     views, data = [], b""
-    for part in parts:
-        views.append({"buffer": 0, "byteOffset": len(data), "byteLength": part.nbytes})
-        data += part.tobytes() + bytes(-part.nbytes % 4)
+    for array in arrays:
+        views.append({"buffer": 0, "byteOffset": len(data), "byteLength": array.nbytes})
+        data += array.tobytes() + bytes(-array.nbytes % 4)
     bounds = {"min": points.min(axis=0).tolist(), "max": points.max(axis=0).tolist()}
     surface = {"attributes": {"POSITION": 0, "TEXCOORD_0": 1}, "indices": 2, "material": 0}
     matt = {"baseColorTexture": {"index": 0}, "metallicFactor": 0}
@@ -56,11 +63,17 @@ def mesh(image: Array, depth: Array, calibration: Calibration) -> bytes:
             {"bufferView": 0, "componentType": _FLOAT, "count": len(points), "type": "VEC3"}
             | bounds,
             {"bufferView": 1, "componentType": _FLOAT, "count": len(points), "type": "VEC2"},
-            {"bufferView": 2, "componentType": _UNSIGNED, "count": parts[2].size, "type": "SCALAR"},
+            {
+                "bufferView": 2,
+                "componentType": _UNSIGNED,
+                "count": triangles.size,
+                "type": "SCALAR",
+            },
         ],
         "bufferViews": views,
         "buffers": [{"byteLength": len(data)}],
     }
+    # The file: a 12-byte header, then a JSON and a binary chunk, each padded to 4 bytes.
     text = json.dumps(scene).encode()
     text += b" " * (-len(text) % 4)
     body = (

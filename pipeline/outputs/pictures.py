@@ -1,4 +1,4 @@
-"""Writing one picture, in the format that its suffix names."""
+"""Writes an array of pixels as a picture file, in the format that its suffix names."""
 
 import logging
 from pathlib import Path
@@ -27,6 +27,8 @@ _OPTIONS = {
     ".webp": [cv2.IMWRITE_WEBP_QUALITY, 101],
     ".bmp": [],
 }
+"""OpenCV's options for each format. PNG's level 1 of 9 is quick, and gives larger files. A higher
+JPEG quality, up to 100, has fewer artefacts in more bytes. WebP above 100 is lossless."""
 SUFFIXES = (*TIFF, *_OPTIONS)
 
 
@@ -77,6 +79,7 @@ def _write_tiff(path: Path, pixels: Array, calibration: Calibration, optical: Op
 
 
 def _encode(path: Path, pixels: Array, profile: bytes | None) -> bytes:
+    """The bytes of a file other than TIFF. `profile` is an ICC colour profile."""
     suffix = path.suffix.lower()
     fits = pixels.dtype == np.uint8 or (pixels.dtype == np.uint16 and suffix == ".png")
     if pixels.ndim == 3 and pixels.shape[2] != 3:
@@ -93,16 +96,17 @@ def _encode(path: Path, pixels: Array, profile: bytes | None) -> bytes:
         pixels = np.rint((pixels.astype(float) - low) * scale).astype(dtype)
     if pixels.ndim == 3:
         pixels = cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR)
+    # The signature marks the file as our output, so that it is never taken for a frame.
     exif = Image.Exif()
     exif[ExifTags.Base.Software] = SIGNATURE
-    notes = {cv2.IMAGE_METADATA_EXIF: exif.tobytes().removeprefix(b"Exif\0\0")}
+    metadata = {cv2.IMAGE_METADATA_EXIF: exif.tobytes().removeprefix(b"Exif\0\0")}
     if profile:
-        notes[cv2.IMAGE_METADATA_ICCP] = profile
+        metadata[cv2.IMAGE_METADATA_ICCP] = profile
     if suffix == ".bmp":
-        notes = {}
-    blobs = [np.frombuffer(note, np.uint8) for note in notes.values()]
-    done, data = cv2.imencodeWithMetadata(suffix, pixels, list(notes), blobs, _OPTIONS[suffix])
+        metadata = {}
+    blobs = [np.frombuffer(value, np.uint8) for value in metadata.values()]
+    done, data = cv2.imencodeWithMetadata(suffix, pixels, list(metadata), blobs, _OPTIONS[suffix])
     if not done:
         raise InputError(f"The picture is too large for {suffix}. Write a .tif instead.")
-    # BMP has no place for notes, but readers ignore what follows the pixels.
+    # BMP has no place for metadata, but readers ignore what follows the pixels.
     return data.tobytes() + (SIGNATURE.encode() if suffix == ".bmp" else b"")

@@ -1,4 +1,4 @@
-"""Keeping the frames themselves, with their z, as folders of TIFF files that `stack` reads."""
+"""Writes the frames themselves, with their z, as folders of TIFF files that `stack` reads."""
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
@@ -17,21 +17,26 @@ from .saved_stack import next_numbered
 log = logging.getLogger(__name__)
 
 _VERSION = 1
+"""The version of this format, which each file records."""
+_MOST_QUEUED = 8
+"""Frames that may wait to be written. More outlast a longer stall of the disk, for more memory."""
 
 
 class RawKeeper:
     """Writes in a thread. A disk that cannot keep up makes `keep` wait."""
 
     def __init__(self, root: Path) -> None:
-        self._root, self._thread, self._room = root, ThreadPoolExecutor(1), BoundedSemaphore(8)
+        self._root, self._thread = root, ThreadPoolExecutor(1)
+        self._queue_places = BoundedSemaphore(_MOST_QUEUED)
         self._folder: Path | None = None
         self._count, self._failed = 0, False
 
     def begin_stack(self) -> None:
+        """The next frame starts a new numbered folder."""
         self._count = 0
 
     def keep(self, pixels: Array, z: float | None, optical: Optical) -> None:
-        self._room.acquire()
+        self._queue_places.acquire()
         self._thread.submit(self._write, self._count, pixels, z, optical)
         self._count += 1
 
@@ -60,4 +65,4 @@ class RawKeeper:
             self._failed = True
             log.warning("%s No more raw frames are kept.", error)
         finally:
-            self._room.release()
+            self._queue_places.release()

@@ -1,4 +1,4 @@
-"""A saved stack: a folder of fused.tif, depth.tif and stack.json that is whole or absent."""
+"""Writes a `Result` as a numbered folder of fused.tif, depth.tif and stack.json."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,9 +11,11 @@ from .exports import Exports
 DEFAULT_FOLDER = Path("sweepfuse-stacks")
 _FILES = {"image": "fused.tif", "depth": "depth.tif"}
 _EXTRAS = {"confidence": "confidence.tif", "height_picture": "height.png", "mesh": "surface.glb"}
+"""The files that `output.extras` adds."""
 
 
 def save_numbered(result: Result, optical: Optical, root: Path) -> Path:
+    """Save as the next numbered folder in `root`, which appears whole or not at all."""
     with draft_in(root, "", f"A stack in {root}") as draft:
         write_files(result, optical, draft, extras=result.description.settings["output"]["extras"])
         return next_numbered(root, draft.rename)

@@ -1,4 +1,4 @@
-"""Writing video that stays playable, up to its last second, if the program is killed."""
+"""Writes pictures as a video that stays playable, up to its last second, after a kill."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -11,15 +11,21 @@ from ...stages.frames import Array
 from ...stages.imaging.display import Range, display_range, visible
 
 _TICK = Fraction(1, 1000)
+"""Seconds: the unit of the frames' timestamps."""
 _KEY_INTERVAL = 0.5
-"""Seconds between key frames. MP4 is written a group at a time, so a kill loses the last group."""
+"""Seconds between key frames. MP4 is written at each key frame, so less loses less to a kill,
+and makes a larger file."""
+_H264_CRF = 20
+"""x264's constant rate factor, from 0 to 51. Lower keeps more detail, in a larger file."""
+_BT601 = 6
+"""FFmpeg's code for that colour space."""
 _LOSSLESS = {
     ("uint8", 1): ("gray", "gray"),
     ("uint8", 3): ("rgb24", "bgr0"),
     ("uint16", 1): ("gray16le", "gray16le"),
     ("uint16", 3): ("rgb48le", "gbrp16le"),
 }
-"""For each kind of picture, how FFmpeg calls it and how FFV1 stores it."""
+"""For each (type, channels): FFmpeg's name for our pixel format, and for the one FFV1 stores."""
 
 
 class VideoWriter:
@@ -63,7 +69,7 @@ class VideoWriter:
             self._container.close()
 
     def _visible(self, picture: Array) -> Array:
-        """The display range only widens, so that the video does not flicker."""
+        """As 8-bit RGB. The display range only ever widens, so that the video does not flicker."""
         low, high = display_range(picture)
         before = self._limits or (low, high)
         self._limits = min(low, before[0]), max(high, before[1])
@@ -74,11 +80,11 @@ class VideoWriter:
             stream = self._container.add_stream("ffv1", rate=30, options={"g": "1"})
             stream.height, stream.width, stream.pix_fmt = shape[0], shape[1], stored
         else:
-            options = {"preset": "ultrafast", "tune": "zerolatency", "crf": "20"}
+            options = {"preset": "ultrafast", "tune": "zerolatency", "crf": str(_H264_CRF)}
             stream = self._container.add_stream("libx264", rate=30, options=options)
             # 4:2:0, which browsers need, has no odd sizes. OpenCV converts to it by BT.601.
             stream.height, stream.width = shape[0] + shape[0] % 2, shape[1] + shape[1] % 2
-            stream.pix_fmt, stream.codec_context.colorspace = "yuv420p", 6
+            stream.pix_fmt, stream.codec_context.colorspace = "yuv420p", _BT601
         stream.time_base = stream.codec_context.time_base = _TICK
         stream.codec_context.thread_count = 1
         return stream
