@@ -68,7 +68,9 @@ class CaptureNode(Node):
                 self._end(exhausted=False)
             case Command(name=name, value=value) if self._source:
                 self._source.command(name, value)
-            case Boundary() | Configure():
+            case Boundary():
+                self._send(message)  # not after the end, when it would only discard the last stack
+            case Configure():
                 self._splitter.config = self.context.config
                 with self._stream:
                     self.context.pass_on(message)

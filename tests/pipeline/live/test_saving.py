@@ -135,3 +135,11 @@ def test_raw_frames_keep_the_pixel_size_that_the_user_gave(folder, tmp_path):
     run_live(folder, tmp_path / "out", output__raw=tmp_path / "raw", capture__pixel_size=0.65)
     again = fuse(tmp_path / "raw/0001").description.calibration
     assert again.pixel_size_um == pytest.approx(0.65)
+
+
+def test_a_reset_after_the_source_has_ended_does_not_discard_its_picture(folder):
+    with Pipeline(folder) as pipeline:
+        pipeline.wait()
+        pipeline.reset()
+        assert not any(pipeline.result().description.warnings for _ in range(3))
+        assert pipeline.preview() is not None
