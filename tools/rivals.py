@@ -26,6 +26,9 @@ _INSTALLS = {
     "shinestacker": [["shinestacker"]],
 }
 """For each rival, the arguments of each `pip install` that it needs."""
+_NEED_PYTHON_3_12 = {"shinestacker"}
+"""The other rivals are installed with whichever Python runs this."""
+
 _SHINESTACKER = """
 import glob, shutil, sys
 from shinestacker import *
@@ -43,8 +46,8 @@ def program(rival: str, name: str) -> str:
     """A program of a rival's environment, which is made on first use."""
     home = HOME / rival
     if not (home / "installed").exists():
-        # shinestacker needs Python 3.12.
-        python = shutil.which("python3.12") if sys.version_info < (3, 12) else None
+        too_old = rival in _NEED_PYTHON_3_12 and sys.version_info < (3, 12)
+        python = shutil.which("python3.12") if too_old else None
         subprocess.run([python or sys.executable, "-m", "venv", home], check=True)
         for packages in _INSTALLS[rival]:
             subprocess.run(
