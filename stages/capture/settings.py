@@ -119,6 +119,14 @@ class SimSettings(Settings):
     """Radius of the blur one whole pass away from focus, in per cent of the width."""
     noise: float = Field(default=1.5, ge=0, le=100)
     """Shot noise at white, in per cent of white."""
+    softness: float = Field(default=0.0, ge=0, le=50)
+    """Standard deviation of the blur that is left in focus, in pixels."""
+    fringes: float = Field(default=0.0, ge=0, le=200)
+    """Coherence width of a transmitted light, in pixels. Wider gives stronger fringes; 0, none."""
+    vignetting: float = Field(default=0.0, ge=0, le=95)
+    """Light lost in the corners, in per cent."""
+    jpeg: int | None = Field(default=None, ge=1, le=100)
+    """The quality at which each frame is compressed as a JPEG. Unset: it is not. Needs 8 bits."""
     breathing: float = Field(default=0.0, ge=-20, le=20)
     """Growth of the picture over one pass, in per cent."""
     jitter: float = Field(default=0.0, ge=0, le=100)
@@ -131,6 +139,12 @@ class SimSettings(Settings):
     """Give each frame its z, one µm a step, as a stage with an encoder would."""
     seed: int = Field(default=0, ge=0)
     """Chooses the specimen and the noise."""
+
+    @model_validator(mode="after")
+    def _jpeg_has_8_bits(self) -> Self:
+        if self.jpeg is not None and self.bits != 8:
+            raise ValueError("a JPEG has 8 bits: unset sim.jpeg, or set sim.bits to 8")
+        return self
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""The simulated camera: shake, flicker, noise and gamma on top of the optics."""
+"""Takes a scene and a focus position, and returns the picture that a microscope would take.
+
+The light is defocused by the optics, moved by the stage, softened and darkened towards the corners
+by the lens, and then recorded by the sensor.
+"""
 
 from collections.abc import Sequence
 
@@ -8,13 +12,18 @@ import numpy as np
 from ...frames import Array
 from ...geometry.placement import Placement
 from ...geometry.pose import Pose
-from ...imaging.filters import to_grey
-from ...imaging.jit import kernel
+from ...imaging.filters import gaussian
 from ..settings import SimSettings
+from .diffraction import DiffractingOptics
 from .optics import Layer, Optics
+from .sensor import Sensor
 from .specimen import leaf
 
-_LEVELS = 16384
+_KEPT_POSES = 1000
+"""For how many pictures the true pose is kept. The limit lets a simulator run for days."""
+
+_GAMMA = 2.2
+"""The power that turns a factor on a picture's values into the factor on the light behind them."""
 
 
 class Microscope:
@@ -25,45 +34,59 @@ class Microscope:
     """
 
     def __init__(self, settings: SimSettings, layers: Sequence[Layer] | None = None) -> None:
+        """`layers` are the scene, from back to front. Without them it is a leaf."""
         self.settings = settings
         self._rng = np.random.default_rng(settings.seed)
         size = settings.height, settings.width
+        layers = layers or leaf(size, self._rng)
         blur = settings.blur * settings.width / 100
-        self._optics = Optics(layers or leaf(size, self._rng), blur)
-        self._noise = self._rng.standard_normal(max(2**20, 64 * settings.width), np.float32)
-        light = np.linspace(0, 1, _LEVELS)
-        srgb = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
-        self._gamma = np.rint(srgb * (2**settings.bits - 1)).astype(f"uint{settings.bits}")
+        self._optics = (
+            DiffractingOptics(layers, blur, settings.fringes)
+            if settings.fringes
+            else Optics(layers, blur)
+        )
+        self._vignette = _vignette(size, settings.vignetting / 100) if settings.vignetting else None
+        self._sensor = Sensor(settings, self._rng)
         self._taken = 0
         self.poses: list[Pose] = []
         """The true geometry and gain of the first thousand pictures."""
 
     def expose(self, focus: float) -> Array:
         """One picture, as a source delivers it."""
-        settings, rng = self.settings, self._rng
-        share = focus / (settings.steps - 1)
-        unsteady = 1.0 if self.poses else 0.0
-        centre = (settings.width - 1) / 2, (settings.height - 1) / 2
-        turn = np.degrees(rng.normal(0, settings.jitter) / settings.width) * unsteady
-        scale = 1 + settings.breathing / 100 * share
-        matrix: Array = cv2.getRotationMatrix2D(centre, turn, scale)
-        matrix[:, 2] += rng.normal(0, settings.jitter, 2) * unsteady
-        brightness = 1 + rng.normal(0, settings.flicker / 100) * unsteady
-        if len(self.poses) < 1000:
+        share = focus / (self.settings.steps - 1)
+        matrix, brightness = self._disturbance(share)
+        if len(self.poses) < _KEPT_POSES:
             self.poses.append(Pose.of(matrix, np.array([1 / brightness])))
-        seen = Pose.of(cv2.invertAffineTransform(matrix), np.ones(1))
         scene = self._drifted(self._optics.render(share), self._taken)
-        light = Placement(seen, scene.shape[:2], scene.shape[:2]).aligned(scene)
+        # A pose leads from the scene to the picture, and painting the picture needs the way back.
+        to_scene = Pose.of(cv2.invertAffineTransform(matrix), np.ones(1))
+        light = Placement(to_scene, scene.shape[:2], scene.shape[:2]).aligned(scene)
         self._taken += 1
-        return self._develop(light, brightness**2.2, settings.noise / 100)
+        return self._sensor.picture(self._through_lens(light), brightness**_GAMMA)
 
     def true_picture(self, number: int = 0) -> Array:
-        """The scene with everything sharp and no noise, where it was for that picture."""
-        return self._develop(self._drifted(self._optics.render(None), number), 1.0, 0.0)
+        """The scene all in focus, with no noise or compression, where it was for that picture.
+
+        It is as soft and as vignetted as the pictures are, since no choice of focus undoes that.
+        """
+        scene = self._drifted(self._optics.render(None), number)
+        return self._sensor.ideal_picture(self._through_lens(scene))
 
     def true_height(self) -> Array:
         """The step at which each pixel is sharp."""
         return self._optics.height() * (self.settings.steps - 1)
+
+    def _disturbance(self, share: float) -> tuple[Array, float]:
+        """The next picture's 2×3 map from the scene, and its brightness, at a share of the pass."""
+        settings, rng = self.settings, self._rng
+        unsteady = 1.0 if self._taken else 0.0
+        centre = (settings.width - 1) / 2, (settings.height - 1) / 2
+        # The turn moves one side of the picture against the other as far as the shake moves both.
+        turn = np.degrees(rng.normal(0, settings.jitter) / settings.width) * unsteady
+        scale = 1 + settings.breathing / 100 * share
+        matrix: Array = cv2.getRotationMatrix2D(centre, turn, scale)
+        matrix[:, 2] += rng.normal(0, settings.jitter, 2) * unsteady
+        return matrix, 1 + rng.normal(0, settings.flicker / 100) * unsteady
 
     def _drifted(self, light: Array, number: int) -> Array:
         """The specimen slides to the left for ever, mirrored at its edges."""
@@ -73,35 +96,16 @@ class Microscope:
         columns = (np.arange(width) + round(number * self.settings.drift)) % (2 * width)
         return light.take(np.minimum(columns, 2 * width - 1 - columns), axis=1)
 
-    def _develop(self, light: Array, exposure: float, noise: float) -> Array:
-        if not self.settings.colour:
-            light = to_grey(light)
-        picture = np.empty(light.shape, self._gamma.dtype)
-        rows = light.reshape(len(light), -1)
-        offsets = self._rng.integers(0, len(self._noise) - rows.shape[1], len(rows))
-        out = picture.reshape(rows.shape)
-        _sense(rows, exposure, noise, self._noise, offsets, self._gamma, out)
-        return picture
+    def _through_lens(self, light: Array) -> Array:
+        """Softness and vignetting, which stay with the camera when the specimen moves."""
+        light = gaussian(light, self.settings.softness)
+        return light if self._vignette is None else light * self._vignette
 
 
-@kernel
-def _sense(
-    light: Array,
-    exposure: float,
-    noise: float,
-    normal: Array,
-    offsets: Array,
-    gamma: Array,
-    out: Array,
-) -> None:
-    """Shot noise and a little read noise, then the sensor's limit and the sRGB curve."""
-    f = np.float32
-    level = np.empty(light.shape[1], np.uint16)
-    for y in range(len(light)):
-        row, draws = light[y], normal[offsets[y] :]
-        for i in range(len(row)):
-            value = max(row[i], f(0)) * f(exposure)
-            value += draws[i] * f(noise) * np.sqrt(value + f(0.004))
-            level[i] = np.int32(min(max(value, f(0)), f(1)) * f(_LEVELS - 1) + f(0.5))
-        for i in range(len(row)):
-            out[y, i] = gamma[level[i]]
+def _vignette(size: tuple[int, int], loss: float) -> Array:
+    """The share of the light that reaches each pixel, by the cos⁴ law; the corners lose `loss`."""
+    y, x = (np.arange(length) - (length - 1) / 2 for length in size)
+    squared_radius = (y[:, None] ** 2 + x**2) / (y[0] ** 2 + x[0] ** 2)
+    # cos⁴ is 1 / (1 + tan²)², and the tangent of a ray's angle grows with the radius.
+    squared_tangent = squared_radius * ((1 - loss) ** -0.5 - 1)
+    return np.asarray((1 + squared_tangent[..., None]) ** -2, np.float32)

@@ -80,13 +80,13 @@ def _blur_series(layer: Layer, radii: Sequence[float]) -> Array:
         factor = 2 ** max(0, int(np.log2(max(radius, 1) / _MIN_REDUCED_RADIUS)))
         if factor not in reduced:
             reduced[factor] = shrink(sharp, factor)
-        blurred = cv2.filter2D(reduced[factor], -1, _disc(radius / factor))
+        blurred = cv2.filter2D(reduced[factor], -1, disc(radius / factor))
         for plane, small in zip(level, cv2.split(blurred), strict=True):
             plane[:] = enlarge(np.clip(small + 0.5, 0, 65535), factor, plane.shape)
     return blurs
 
 
-def _disc(radius: float) -> Array:
+def disc(radius: float) -> Array:
     """A disc with a smooth edge, as a filter kernel that sums to 1."""
     reach = np.arange(-int(radius + 0.5), int(radius + 0.5) + 1)
     cover = np.clip(radius + 0.5 - np.hypot(reach, reach[:, None]), 0, 1)
