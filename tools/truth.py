@@ -63,7 +63,7 @@ def psnr_in_own_geometry(picture: Array, truth: Array) -> float:
     top, left = (round(_BORDER * length) for length in inner.shape)
     inner[top:-top, left:-left] = 1
     views = [(truth, inner)] if picture.shape == truth.shape else []
-    if (matrix := _onto(picture, truth)) is not None:
+    if (matrix := map_onto(picture, truth)) is not None:
         size, flags = picture.shape[1::-1], cv2.WARP_INVERSE_MAP
         moved = cv2.warpPerspective(truth, matrix, size, flags=flags | cv2.INTER_LANCZOS4)
         views.append((moved, cv2.warpPerspective(inner, matrix, size, flags=flags)))
@@ -74,8 +74,8 @@ def psnr_in_own_geometry(picture: Array, truth: Array) -> float:
     return max(scores, default=np.nan)
 
 
-def _onto(picture: Array, truth: Array) -> Array | None:
-    """The homography from the picture's pixels to the truth's."""
+def map_onto(picture: Array, truth: Array, *, affine: bool = False) -> Array | None:
+    """The 3×3 homography, or affine map, from the picture's pixels to the truth's, if one fits."""
     planes = [to_grey(np.atleast_3d(image)) for image in (picture, truth)]
     matrix: Array = np.eye(3, dtype=np.float32)
     matrix[:2, 2] = np.subtract(truth.shape[1::-1], picture.shape[1::-1]) / 2
@@ -84,7 +84,7 @@ def _onto(picture: Array, truth: Array) -> Array | None:
         for sigma, motion in (
             (8, cv2.MOTION_AFFINE),
             (3, cv2.MOTION_AFFINE),
-            (1, cv2.MOTION_HOMOGRAPHY),
+            (1, cv2.MOTION_AFFINE if affine else cv2.MOTION_HOMOGRAPHY),
         ):
             rows = 3 if motion == cv2.MOTION_HOMOGRAPHY else 2
             found, wanted = (gaussian(plane, sigma) for plane in planes)
