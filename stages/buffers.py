@@ -1,17 +1,14 @@
 """The arrays that stages hand to one another. They may be private or lie in shared memory."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from .frames import Array, FrameFormat
+from .frames import Allocate, Array, FrameFormat
 from .geometry.canvas import CanvasGeometry
 from .imaging.filters import blocks_in
-
-Allocate = Callable[[tuple[int, ...], Any], Array]
-"""Gives an array of zeros for a shape and a type, as `np.zeros` does."""
+from .scores import Scores
 
 
 @dataclass(frozen=True)
@@ -22,7 +19,8 @@ class Slot:
     """
 
     pixels: Array
-    _pooled: Array
+    scores: Scores
+    _block_side: Array
     _response: Array
     cell_response: Array
     """For each cell of the frame, the mean response."""
@@ -43,7 +41,8 @@ class Slot:
         frame_cells = blocks_in(form.size, geometry.cell_side)
         return cls(
             pixels=allocate(form.shape, form.working_dtype),
-            _pooled=allocate((), np.bool_),
+            scores=Scores.create(form, allocate),
+            _block_side=allocate((), np.uint8),
             _response=allocate(form.size, form.response_dtype),
             cell_response=allocate(frame_cells, np.float32),
             cell_grey=allocate(frame_cells, np.float32),
@@ -55,15 +54,15 @@ class Slot:
 
     @property
     def block_side(self) -> int:
-        """How many pixels across one value of `response` or `wins` stands for: 1 or 2."""
-        return 1 + int(self._pooled)
+        """How many pixels across one value of `response` or `wins` stands for."""
+        return int(self._block_side) or 1
 
     def set_block_side(self, block_side: int) -> None:
-        self._pooled[()] = block_side == 2
+        self._block_side[()] = block_side
 
     @property
     def response(self) -> Array:
-        """For each block of the frame, the focus measure."""
+        """For each block of the frame, the focus measure on which CLI-S decides."""
         return self._in_blocks(self._response)
 
     @property
@@ -84,7 +83,7 @@ class Canvas:
     composite: Array
     """Each pixel from the frame that is sharpest there."""
     preview: Array
-    """The composite, improved by the latest refinement."""
+    """The picture as it would be saved now."""
     depth: Array
     """For each cell, the focus position: refined, except where it has changed since."""
     confidence: Array

@@ -3,6 +3,7 @@
 Inside the stages, pixels are always (height, width, channels) arrays.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 Array = NDArray[Any]
+Allocate = Callable[[tuple[int, ...], Any], Array]
+"""Gives an array of zeros for a shape and a type, as `np.zeros` does."""
 
 MAX_PIXELS = 400_000_000
 """Larger frames are refused. Higher admits them, at the risk of running out of memory."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -50,18 +49,6 @@ class Slice:
         return self.read().view if self.in_order else self.read
 
 
-class FrameDetail(NamedTuple):
-    """What is kept of one frame. `fine` has the size of the bands, the next three half of that."""
-
-    fine: Array
-    """The amplitude of detail; hugely negative where the frame does not reach."""
-    coarse: Array
-    around: Array
-    grey: Array
-    broad: Array
-    """The energy of the second octave, at a quarter of the bands' size, for the height map."""
-
-
 @dataclass(frozen=True)
 class Stack:
     form: FrameFormat
@@ -77,6 +64,11 @@ class Stack:
     depth: Array
     """For each cell, the sub-frame focus position, unrefined."""
     confidence: Array
+    blended: Array | None = None
+    """The default engine's picture, if that ran as the frames came."""
+    energies: Sequence[Slice] = ()
+    """The engine's measures of the frames, packed. A very long sweep keeps fewer than it has
+    records."""
 
     @property
     def positions(self) -> Array:

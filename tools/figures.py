@@ -10,15 +10,16 @@ from playwright.sync_api import sync_playwright
 
 from ..pipeline import fuse
 from ..pipeline.methods import anisotropic, labeled_laplacian
-from ..stages.decide.weights import FrameWeights, detail_of
-from ..stages.frames import Array
+from ..pipeline.methods.engine import scorer_for
+from ..stages.decide.weights import Weigher
+from ..stages.frames import Array, FrameFormat
 from ..stages.geometry.placement import Placement
 from ..stages.geometry.pose import IDENTITY
 from ..stages.imaging.display import coloured_depth, visible
 from ..stages.imaging.filters import to_grey
-from ..stages.measure.bands import measure_bands
 from ..stages.measure.cab import adaptively_blurred
 from ..stages.measure.measures import laplacian8, sml
+from ..stages.scores import Scores
 from . import sheets
 from .papers import STEADY, stack_of
 from .programs import SWEEPFUSE
@@ -39,7 +40,7 @@ def methods() -> None:
     measured, sources, _ = labeled_laplacian.sparse_depth(stack, STEADY)
     (initial,) = anisotropic.measure(stack, STEADY)
     steps = {
-        "auto": {"its weight": _weight(frames)},
+        "auto": {"its share": _share(frames)},
         "cli-s": {"its response": visible(laplacian8(grey))},
         "anisotropic": {
             "trusted depth": heights(initial.depth) * (initial.confidence > 0)[..., None]
@@ -61,15 +62,15 @@ def methods() -> None:
         sheets.save([sheets.row(tiles)], PICTURES / f"{method}.jpg")
 
 
-def _weight(frames: list[Array]) -> Array:
-    steady = Placement(IDENTITY, frames[0].shape[:2], frames[0].shape[:2])
-    details = [detail_of(*measure_bands(to_grey(frame), steady, 1, 255), None) for frame in frames]
-    choice = FrameWeights(details, len(frames))
-    for frame in details:
-        choice.survey(frame, choice.claim(frame))
-    for frame in details:
-        choice.rank(choice.scores(frame))
-    return visible(cv2.resize(choice.weights(details[_SHOWN])[0], frames[0].shape[1::-1]), (0, 1))
+def _share(frames: list[Array]) -> Array:
+    """The share of the detail that the shown frame gets as it arrives."""
+    form = FrameFormat.of(frames[0])
+    steady, scores = Placement(IDENTITY, form.size, form.size), Scores.create(form)
+    scorer, weigher = scorer_for(STEADY, form), Weigher(form, form.size, None)
+    for frame in frames[: _SHOWN + 1]:
+        noise = scorer.score(frame, to_grey(frame), 1.0, 0, scores)
+        share = weigher.weigh(scores, noise, steady, 1.0).of_detail
+    return visible(cv2.resize(share, form.size[::-1]), (0, 1))
 
 
 def page() -> None:

@@ -21,6 +21,7 @@ from ..stages.buffers import Canvas, Slot
 from ..stages.decide.cli_s import CliS
 from ..stages.frames import FrameFormat
 from ..stages.fuse.fuser import Fuser
+from ..stages.fuse.history import History
 from ..stages.geometry.canvas import CanvasGeometry
 from ..stages.geometry.placement import Placement
 from ..stages.geometry.pose import IDENTITY
@@ -135,10 +136,10 @@ class Bench:
         slot, steady = Slot.create(form, geometry), Placement.of(IDENTITY, form.size, geometry)
         measurer = Measurer(config.live_measure, form, geometry.cell_side)
         decision = CliS(form.size, form.response_dtype, config.decide.window)
-        fuser, times = Fuser(config.fuse, form, Canvas.create(form, geometry)), []
+        fuser, times = Fuser(form, Canvas.create(form, geometry), History()), []
         for number, frame in enumerate(self._live.sweep):
             copy = _seconds(np.copyto, slot.pixels, frame)
-            measure = _seconds(measurer.measure, slot)
+            measure = _seconds(measurer.measure, slot, steady)
             decide = _seconds(decision.decide, slot.response, steady, slot.wins)
             times.append((copy, measure, decide, _seconds(fuser.paint, slot, IDENTITY, number)))
         copy, *parts = 1000 * np.median(times, axis=0)

@@ -1,14 +1,22 @@
 """The last step of the stream: it fuses each ticket's frame into the stack, and counts them."""
 
+import sys
 from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
 
 from ...stages.buffers import Canvas, Slot
+from ...stages.depth.energies import pack, packed_bytes
 from ...stages.frames import FrameFormat
 from ...stages.fuse.fuser import Fuser
-from ...stages.fuse.history import RECENT_FRAMES
+from ...stages.fuse.history import History
+from ...stages.fuse.store import SliceStore
 from ...stages.stack import Record, Stack
 from ..config import Config
+from ..methods.engine import Engine
 from ..methods.running import require_feasible
+from .plan import Plan
 from .report import Counts
 from .stream import Ticket
 
@@ -23,23 +31,24 @@ class Finished:
 
     def without_slices(self) -> "Finished":
         """The same with no past frames, which are most of its memory."""
-        return replace(self, stack=replace(self.stack, slices=[]))
+        return replace(self, stack=replace(self.stack, slices=[], energies=[]))
 
 
 class StackBuilder:
     """Builds one stack. Make a new one at each boundary, except a false start."""
 
     def __init__(
-        self, config: Config, form: FrameFormat, canvas: Canvas, recent: int = RECENT_FRAMES
+        self, config: Config, form: FrameFormat, canvas: Canvas, *, streamed: bool = True
     ) -> None:
-        """It remembers the `recent` frames, and of older ones only those that still matter."""
         require_feasible(config.method, form, 1)
         self.config = config
-        self._fuser_arguments = config.fuse, form, canvas, recent
-        self.fuser = Fuser(*self._fuser_arguments)
         self.has_z = False
+        self._form, self._canvas, self._plan = form, canvas, Plan(config, streamed)
         self._first_number: int | None = None
         self._captured = self._rejected = 0
+        self._engine: Engine | None = None
+        self._showed_blend = False
+        self._start()
 
     def add(self, ticket: Ticket, slot: Slot) -> None:
         if self._first_number is None:
@@ -48,17 +57,45 @@ class StackBuilder:
         self._captured = number + 1
         if ticket.pose is None:
             self._rejected += 1
-        else:
-            self.has_z = ticket.z is not None
-            self.fuser.revise(ticket.focus.revised)
-            record = Record(number, ticket.focus.position, ticket.pose)
-            self.fuser.add(slot, record, ticket.estimate)
+            return
+        self.has_z = ticket.z is not None
+        pose, position = ticket.pose, ticket.focus.position
+        record = Record(number, position, pose)
+        self.fuser.revise(ticket.focus.revised)
+        self.fuser.add(slot, record, ticket.estimate, decided=ticket.decided)
+        is_new = True
+        if ticket.noise:
+            self._engine = self._engine or Engine(self.config, self._form, self._canvas)
+            is_new = self._engine.add(
+                slot.pixels,
+                slot.scores,
+                ticket.noise,
+                pose,
+                ticket.estimate,
+                position,
+                has_z=self.has_z,
+            )
+        depth = slot.depth if ticket.decided else self._canvas.depth
+        if self._slices and (is_new or not self._slices.is_full):
+            self._slices.add(record, slot.pixels.copy, depth)
+        if ticket.noise and (is_new or not self._energies.is_full):
+            self._energies.add(record, partial(pack, slot.scores), depth)
+
+    def update_preview(self) -> None:
+        """Bring the canvas's preview up to date. It is the composite where that is the result."""
+        shows_blend = self._engine is not None and self.config.method != "cli-s"
+        if self._engine and shows_blend:
+            self._engine.update_preview(whole=not self._showed_blend)
+        elif self.fuser.frames:
+            np.copyto(self._canvas.preview, self._canvas.composite)
+        self._showed_blend = shows_blend
 
     def reject_all(self) -> int:
         """After a false start: count the frames so far as rejected, and say how many they were."""
         count = self.fuser.frames
         self._rejected += count
-        self.fuser = Fuser(*self._fuser_arguments)
+        self._engine = None
+        self._start()
         return count
 
     @property
@@ -66,4 +103,15 @@ class StackBuilder:
         return Counts.of(self._captured, self.fuser.frames, self._rejected)
 
     def freeze(self) -> Finished:
-        return Finished(self.fuser.freeze(), self.counts, self.has_z)
+        stack = replace(
+            self.fuser.freeze(), blended=self._engine.picture() if self._engine else None
+        )
+        return Finished(stack, self.counts, self.has_z)
+
+    def _start(self) -> None:
+        form, plan, budget = self._form, self._plan, self.config.fuse.memory * 10**6
+        self._slices = SliceStore(budget, form.working_bytes) if plan.keeps_frames else None
+        self._energies = SliceStore(budget // 2, packed_bytes(form))
+        # A file ends, so all its frames can be remembered.
+        history = History() if plan.streamed else History(recent=sys.maxsize)
+        self.fuser = Fuser(form, self._canvas, history, self._slices, self._energies)

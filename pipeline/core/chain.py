@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from ...stages.buffers import Canvas, Slot
 from ...stages.errors import InputError
 from ...stages.frames import Array, Frame, FrameFormat, require_format
-from ...stages.fuse.history import RECENT_FRAMES
 from ...stages.geometry.canvas import CanvasGeometry
 from ..config import Config
 from .builder import Finished, StackBuilder
@@ -24,15 +23,18 @@ class InlineChain:
         geometry: CanvasGeometry | None = None,
         *,
         slots: int = 1,
-        recent: int = RECENT_FRAMES,
+        streamed: bool = True,
     ) -> None:
-        """With no `geometry`, the canvas is what the first frame covers."""
+        """With no `geometry`, the canvas is what the first frame covers. See `Plan.streamed`."""
         geometry = geometry or CanvasGeometry.around(form)
         self._form = form
         self._slots = [Slot.create(form, geometry) for _ in range(slots)]
-        self._steps = [step(config, form, geometry, self._slots, splits=False) for step in STEPS]
+        self._steps = [
+            step(config, form, geometry, self._slots, splits=False, streamed=streamed)
+            for step in STEPS
+        ]
         self.canvas = Canvas.create(form, geometry)
-        self.builder = StackBuilder(config, form, self.canvas, recent)
+        self.builder = StackBuilder(config, form, self.canvas, streamed=streamed)
         self._count = 0
         self._has_z: bool | None = None
 
@@ -63,7 +65,8 @@ class InlineChain:
 
     def preview(self) -> Array:
         self._require_picture()
-        return self._form.restore(self.canvas.composite.copy())
+        self.builder.update_preview()
+        return self._form.restore(self.canvas.preview.copy())
 
     def freeze(self) -> Finished:
         self._require_picture()

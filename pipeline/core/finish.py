@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from math import isclose
 
 import numpy as np
@@ -65,9 +66,12 @@ def finish(
 
 
 def finish_as_previewed(finished: Finished, config: Config, optical: Optical, why: str) -> Result:
-    """The live decision's picture, which is quick and reads no frame again. `why` is recorded."""
+    """The preview's picture and heights, which is quick and reads no frame. `why` is recorded."""
+    stack = finished.without_slices().stack
+    if stack.blended is not None and config.method != "cli-s":
+        stack = replace(stack, composite=stack.blended)
     plain = config.updated({"method": "cli-s", "measure.channel": "all"})
-    return finish(finished.without_slices(), plain, optical, [why])
+    return finish(replace(finished, stack=stack), plain, optical, [why])
 
 
 def calibrate(config: Config, optical: Optical, *, has_z: bool) -> tuple[Calibration, float]:

@@ -27,7 +27,7 @@ class Stacker:
         return self._chain.add(taken)
 
     def preview(self) -> Array:
-        """The unrefined picture so far, at the cost of one copy."""
+        """The picture so far. Only what has changed since the last call is rendered."""
         return self._started().preview()
 
     def result(self) -> Result:

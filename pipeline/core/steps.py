@@ -15,13 +15,10 @@ from ...stages.measure.measurer import Measurer
 from ...stages.register.registrar import Registrar
 from ...stages.track.tracker import FocusTracker
 from ..config import Config
+from ..methods.engine import scorer_for
+from .plan import Plan
 from .splitter import StackSplitter
 from .stream import Boundary, Item, Ticket
-
-_LARGE_FRAME = 600_000
-"""Pixels above which a frame is decided for 2×2 at once, in a quarter of the time."""
-_SMALLEST_BLOCKED_WINDOW = 7
-"""A smaller `decide.window`, in pixels, would show the blocks."""
 
 
 class Step(ABC):
@@ -35,10 +32,12 @@ class Step(ABC):
         slots: Sequence[Slot],
         *,
         splits: bool,
+        streamed: bool = True,
     ) -> None:
         """Only a step that `splits` ends stacks of its own accord, as the mode asks."""
         self.config, self.form, self.geometry, self.slots = config, form, geometry, slots
         self._splitter = StackSplitter(config, enabled=splits)
+        self._streamed = streamed
         self._first_number: int | None = None
         self._begin()
 
@@ -62,6 +61,10 @@ class Step(ABC):
     def flush(self) -> list[Item]:
         """Whatever is being held back."""
         return []
+
+    @property
+    def _plan(self) -> Plan:
+        return Plan(self.config, self._streamed)
 
     def _number(self, ticket: Ticket) -> int:
         """Counted from the stack's first frame."""
@@ -120,25 +123,24 @@ class RegisterStep(Step):
         return passed
 
 
-def block_side_for(config: Config, form: FrameFormat) -> int:
-    """Large frames are decided for 2×2 pixels at once, unless that is to be the result."""
-    large = form.height * form.width > _LARGE_FRAME
-    would_show = config.method == "cli-s" or config.decide.window < _SMALLEST_BLOCKED_WINDOW
-    return 2 if large and not would_show else 1
-
-
 class MeasureStep(Step):
-    """Fills in each slot's focus response."""
+    """Fills in each slot's scores and focus response."""
 
     def _begin(self) -> None:
-        config, form = self.config, self.form
-        sides = self.geometry.cell_side, block_side_for(config, form)
-        self._measurer = Measurer(config.live_measure, form, *sides)
+        plan, form = self._plan, self.form
+        self._measurer = Measurer(
+            self.config.live_measure,
+            form,
+            self.geometry.cell_side,
+            scorer=scorer_for(self.config, form) if plan.blends else None,
+            block_side=plan.block_side(form),
+        )
 
     def _process(self, ticket: Ticket) -> list[Item]:
-        if ticket.pose:
-            self._measurer.measure(self.slots[ticket.slot])
-        return [ticket]
+        if ticket.pose is None:
+            return [ticket]
+        noise = self._measurer.measure(self.slots[ticket.slot], self._placement(ticket.pose))
+        return [ticket.updated(noise=noise)]
 
 
 class DecideStep(Step):
@@ -152,6 +154,7 @@ class DecideStep(Step):
         even = self.config.decide.order == "even"
         self._tracker = FocusTracker(self.geometry.cell_side, even=even)
         self._decision: CliS | None = None
+        self._decided = 0
         self._depth = CellDepth(self.geometry)
         self._first: Ticket | None = None
         """The stack's first frame, if this step began the stack."""
@@ -177,13 +180,16 @@ class DecideStep(Step):
             passed = self.handle(boundary)
             self._first = ticket
             return [*passed, *self.handle(ticket)]
+        if not self._plan.decides(self._decided):
+            return [located]
+        self._decided += 1
         if self._decision is None:
             blocks = blocks_in(self.geometry.size, slot.block_side)
-            window = self.config.decide.window
+            window = self._plan.decision_window
             self._decision = CliS(blocks, self.form.response_dtype, window, slot.block_side)
         self._decision.decide(slot.response, placement, slot.wins)
         self._depth.add(slot, placement, focus.position)
-        return [located]
+        return [located.model_copy(update={"decided": True})]
 
 
 STEPS = (RegisterStep, MeasureStep, DecideStep)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ...stages.frames import Frame
 from ...stages.geometry.pose import IDENTITY, Pose
+from ...stages.scores import Noise
 from ...stages.stack import Focus
 
 log = logging.getLogger(__name__)
@@ -42,7 +43,11 @@ class Ticket(BaseMessage):
     """None once the frame is rejected."""
     estimate: Pose = IDENTITY
     """The pose as measured, which is applied only once the stack is known to move."""
+    noise: Noise | None = None
+    """None unless the slot holds the default engine's scores."""
     focus: Focus = Field(default_factory=Focus)
+    decided: bool = False
+    """Whether the slot holds CLI-S's wins and the live heights."""
     idle: bool = False
     """Only to be shown. It has no pose, and the next frame will have the same number."""
 
@@ -52,7 +57,7 @@ class Ticket(BaseMessage):
         ticket = cls(slot=slot, number=number, captured_at=captured_at, pose=pose, idle=frame.idle)
         return ticket if frame.z is None else ticket.updated(z=float(frame.z))
 
-    def updated(self, **findings: float | Pose | Focus | None) -> Self:
+    def updated(self, **findings: float | Pose | Noise | Focus | None) -> Self:
         """A copy with a stage's findings, or a rejected one if they are not all finite.
 
         Such a number would spoil the whole stack. The ticket travels on, and so frees its slot.
@@ -67,9 +72,11 @@ class Ticket(BaseMessage):
         return self.model_copy(update={"pose": None})
 
 
-def _numbers_in(finding: float | Pose | Focus | None) -> tuple[float, ...]:
+def _numbers_in(finding: float | Pose | Noise | Focus | None) -> tuple[float, ...]:
     if isinstance(finding, Pose):
         return finding.affine + finding.gain
+    if isinstance(finding, Noise):
+        return (finding.amplitude, finding.white_energy)
     if isinstance(finding, Focus):
         return finding.position, finding.sharpness, *finding.revised.values()
     return () if finding is None else (finding,)

@@ -1,7 +1,8 @@
 """The one rule by which background work yields to the frames.
 
-Refinement, viewers and the recorder each get a share of one core's time, and a smaller share while
-frames are queueing. After a piece of work, each rests for as long as its share demands.
+The preview, refinement, viewers and the recorder each get a share of one core's time, and a
+smaller share while frames are queueing. After a piece of work, each rests for as long as its share
+demands.
 """
 
 import os
@@ -22,7 +23,8 @@ class Share(NamedTuple):
     under_load: float
 
 
-REFINEMENT = Share(usual=0.4, under_load=0.1)
+PREVIEW = Share(usual=0.5, under_load=0.06)
+REFINEMENT = Share(usual=0.4, under_load=0.03)
 VIEWERS = Share(usual=0.4, under_load=0.05)
 RECORDING = Share(usual=1.0, under_load=0.25)
 

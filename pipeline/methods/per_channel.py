@@ -11,7 +11,7 @@ from ...stages.decide.cli_s import CliS
 from ...stages.depth.cells import CellDepth
 from ...stages.frames import Array
 from ...stages.fuse.fuser import Fuser
-from ...stages.fuse.settings import FuseSettings
+from ...stages.fuse.history import History
 from ...stages.measure.measurer import Measurer
 from ...stages.stack import Fusion, Slice, Stack
 from ..config import Config
@@ -35,7 +35,7 @@ def _one_channel(stack: Stack, channel: int, config: Config) -> Stack:
     decision = CliS(geometry.size, form.response_dtype, config.decide.window)
     depth = CellDepth(geometry)
     canvas = Canvas.create(form, geometry)
-    fuser = Fuser(FuseSettings(memory=1), form, canvas, recent=len(stack.slices))
+    fuser = Fuser(form, canvas, History(recent=len(stack.slices)))
     slices = []
     for item in stack.slices:
         pose = item.record.pose
@@ -43,7 +43,7 @@ def _one_channel(stack: Stack, channel: int, config: Config) -> Stack:
         record = replace(item.record, pose=pose)
         slices.append(replace(item, record=record, read=partial(_read, item, channel)))
         slot.pixels[:] = slices[-1].read()
-        measurer.measure(slot)
+        measurer.measure(slot, stack.placement(record))
         decision.decide(slot.response, stack.placement(record), slot.wins)
         depth.add(slot, stack.placement(record), record.position)
         fuser.add(slot, record, pose)

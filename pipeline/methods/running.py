@@ -38,7 +38,8 @@ def run_method(stack: Stack, config: Config) -> Fusion:
     method = METHODS[config.method]
     require_feasible(config.method, stack.form, len(stack.slices))
     each = config.measure.channel == "each" and stack.form.channels > 1
-    if (method.needs_every_frame or each) and len(stack.slices) < len(stack.records):
+    from_slices = config.method == "auto" and stack.blended is None
+    if (method.needs_every_frame or each or from_slices) and len(stack.slices) < len(stack.records):
         log.warning(
             "%s needs the whole stack, but only %d of its %d frames fitted in memory. "
             "Raise fuse.memory to use them all.",

@@ -15,13 +15,11 @@ from typing import NamedTuple
 from ...stages.capture.source import Source
 from ...stages.errors import InputError
 from ...stages.frames import UNREADABLE, Frame, FrameFormat
-from ...stages.fuse.history import RECENT_FRAMES
 from ..config import Config
 from ..core.chain import InlineChain
 from ..core.finish import finish
 from ..core.result import Result
 from ..methods.running import require_feasible
-from ..methods.table import METHODS
 from .rereading import with_every_slice
 
 log = logging.getLogger(__name__)
@@ -109,12 +107,7 @@ class _SeriesFuser:
         source, config = self._source, self._config
         frames = min((source.count or 1) // source.series, config.capture.frames or sys.maxsize)
         require_feasible(config.method, form, frames)
-        # Quick files are read again rather than kept, unless the method goes through them often.
-        if source.replays_quickly and not METHODS[config.method].needs_every_frame:
-            config = config.updated({"fuse.memory": 1})
-        # A file ends, so all its frames can be remembered. An iterator may not.
-        recent = sys.maxsize if source.replays else RECENT_FRAMES
-        chain = InlineChain(config, form, slots=2, recent=recent)
+        chain = InlineChain(config, form, slots=2, streamed=not source.replays)
         for _ in range(self._unreadable):
             chain.add(UNREADABLE)
         return chain

@@ -7,12 +7,12 @@ from ...stages.frames import Array
 from ...stages.imaging.display import coloured_depth, depth_range, display_range, visible
 from ...stages.imaging.filters import (
     blocks_in,
-    detail_energy,
     gaussian,
     shrink,
     shrink_factor,
     to_grey,
 )
+from ...stages.imaging.pyramid import split_octave
 from ..live.ipc.shared_arrays import SharedArrays
 from .forms import ViewRequest
 
@@ -77,4 +77,4 @@ def _sample_rows(pixels: Array) -> Array:
 
 
 def _detail(pixels: Array) -> Array:
-    return detail_energy(gaussian(to_grey(np.ascontiguousarray(pixels)), 0.7), 2)
+    return split_octave(gaussian(to_grey(np.ascontiguousarray(pixels)), 0.7), 2)[0]

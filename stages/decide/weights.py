@@ -1,134 +1,208 @@
-"""The soft decision of `auto`: weights that average equally sharp frames and shun halos.
+"""The default decision: a frame's scores in; its share of the picture, at each scale, out.
 
-A frame's score at a pixel is the amplitude of its fine detail there, plus a little of that further
-round, minus its *veil*. The veil is how far the frame's smooth brightness lies from that of the
-frame in which the nearest strong detail is sharp. In that frame every nearby object keeps its light
-to itself, so a frame that differs from it is showing some object's blur. The rim of such a blur is
-a false edge, but it is never much stronger than the veil that it bounds, and so it loses. True
-texture beside a strong edge comes with no veil, and wins.
+Frames whose scores differ by less than the noise can explain share the weight, and a clear winner
+takes it all. Each octave is decided at its own scale, so that noise in the fine detail cannot
+switch the coarse brightness from frame to frame and make a patchwork.
 
-Frames whose scores differ by less than the noise can explain share the weight. The frames are gone
-through three times: `survey` each, `rank` each, then take each one's `weights`.
+A frame also pays for its *veil*: how far its smooth brightness lies from that of the frame in which
+the nearest strong detail is sharp. In that frame every nearby object keeps its light to itself, so
+a frame that differs from it shows some object's blur. The rim of such a blur is a false edge, but
+it is never much stronger than the veil that it bounds, and so it loses. True texture beside a
+strong edge comes with no veil, and wins.
 """
-
-from collections.abc import Sequence
-from functools import cached_property
 
 import cv2
 import numpy as np
 
-from ..frames import Array
-from ..imaging.filters import block_means, detail_energy, enlarge, gaussian
+from ..frames import Array, FrameFormat
+from ..geometry.placement import Placement
+from ..imaging.filters import amplitude, block_means, blocks_in, enlarge, to_grey
 from ..imaging.jit import kernel
-from ..stack import FrameDetail
+from ..imaging.pyramid import halve
+from ..scores import SMOOTH_SIDE, TILE_SIDE, Noise, Scores, Shares, base_level, weight_side
+from .contest import Contest, Entry, Rule
 
-_NEAR, _FAR, _VEIL = 0.17, 0.03, 0.2
-"""What the detail within about 6 and 24 pixels, and the veil, count for in the score."""
-_TOLERANCE, _RELATIVE_TOLERANCE = 0.45, 0.02
-"""A lead of this share of the noise, plus this share of the detail, gives e times the weight."""
-_COARSE_TOLERANCE = 0.35
-_THIRD_OCTAVE, _DISTANT_CLAIM = 1.5, 0.13
-"""Soft edges show only in the third octave. Distant detail claims less than that at hand."""
-_NEGLIGIBLE = 0.03
-"""Taken off every weight, so that a clear winner's pixel is copied unchanged."""
-_ABSENT = np.float32(-1e9)
-
-
-def detail_of(energy: Array, second: Array, grey: Array, inside: Array | None) -> FrameDetail:
-    """`inside` is True where the frame reaches, or None if it does everywhere."""
-    pooled = block_means(energy, 2)
-    far = cv2.sqrt(gaussian(block_means(pooled, 4), 1.5))
-    around = _NEAR * cv2.sqrt(gaussian(pooled, 1.5)) + enlarge(_FAR * far, 4, pooled.shape)
-    fine, coarse = cv2.sqrt(gaussian(energy, 0.7)), cv2.sqrt(gaussian(pooled, 0.5))
-    if inside is not None:
-        fine[~inside] = _ABSENT
-        coarse[block_means(inside.view(np.uint8), 2) < 1] = _ABSENT
-    return FrameDetail(fine, coarse, around, grey, second)
-
-
-class FrameWeights:
-    def __init__(self, samples: Sequence[FrameDetail], frames: int) -> None:
-        """`samples` are a few of the stack's `frames`, on which the noise is measured."""
-        # Of two frames one is out of focus almost everywhere, so near-ties are not worth averaging.
-        self._softness = max(0.05, 1 - 1 / max(frames - 1, 1))
-        self._noise = _noise(samples)
-        fine, coarse = samples[0].fine, samples[0].coarse
-        self._strongest = [np.zeros_like(plane) for plane in (fine, coarse)]
-        self._best = [np.full_like(plane, _ABSENT / 2) for plane in (fine, coarse)]
-        self._unveiled = np.zeros((2, *coarse.shape))
-
-    def claim(self, frame: FrameDetail) -> Array:
-        """How strongly a frame claims to be the unveiled one.
-
-        Detail at a pixel counts only above the noise. Failing that, the nearest detail decides,
-        however far off: without it, a plain area would be a patchwork of different veils.
-        """
-        soft = block_means(detail_energy(frame.grey), 4)
-        energy = block_means(frame.broad, 2) + _THIRD_OCTAVE * soft
-        far = cv2.sqrt(gaussian(energy, 1.0)) + cv2.sqrt(gaussian(energy, 4.0))
-        distant = _DISTANT_CLAIM * enlarge(far, 4, frame.grey.shape)
-        claim = np.maximum(frame.coarse - 2 * self._noise, 0) + distant
-        return np.where(frame.coarse < 0, 0, claim / self._noise + 1e-3)
-
-    def survey(self, frame: FrameDetail, claim: Array) -> None:
-        for strongest, amplitude in zip(self._strongest, frame[:2], strict=True):
-            np.maximum(strongest, amplitude, out=strongest)
-        _add_claim(claim.reshape(-1), frame.grey.reshape(-1), self._unveiled.reshape(2, -1))
-
-    @cached_property
-    def _reference(self) -> Array:
-        total, weight = self._unveiled
-        return np.asarray(total / (weight + 1e-300), np.float32)
-
-    def scores(self, frame: FrameDetail) -> tuple[Array, Array]:
-        """For the fine detail, and for the smooth part of the picture."""
-        difference = frame.grey - self._reference
-        bonus = frame.around - _VEIL * cv2.sqrt(gaussian(difference * difference, 0.7))
-        return frame.fine + enlarge(bonus, 2, frame.fine.shape), frame.coarse + bonus
-
-    def rank(self, scores: tuple[Array, Array]) -> None:
-        for best, score in zip(self._best, scores, strict=True):
-            np.maximum(best, score, out=best)
-
-    def weights(self, frame: FrameDetail) -> list[Array]:
-        """Fine and coarse weights: near 1 for the best frame, and exactly 0 for clear losers."""
-        softness = self._softness, self._softness * _COARSE_TOLERANCE
-        scores = list(self.scores(frame))
-        for score, best, top, soft in zip(
-            scores, self._best, self._strongest, softness, strict=True
-        ):
-            base, slope = soft * _TOLERANCE * self._noise, soft * _RELATIVE_TOLERANCE
-            _weigh(score.reshape(-1), best.reshape(-1), top.reshape(-1), base, slope)
-        return scores
+_FINE_TOLERANCE = 0.22
+"""The lead, in noise amplitudes, that gives e times the weight in the detail. Higher averages more
+noise away, and mixes in more blur."""
+_COARSE_TOLERANCE = 0.05
+"""The same for the smooth part, where there is little noise to average."""
+_RELATIVE_TOLERANCE = 0.01
+"""The share of the score that is added to both. Higher makes changes of frame more gradual."""
+_CLAIM_RULE = Rule(tolerance=0.0, relative_tolerance=1 / 28)
+"""The same for the unveiled brightness. Lower follows the one best frame, and may show seams."""
+_VEIL_PENALTY = 0.26
+"""Score lost for each unit of veil. Higher removes more halo, and more real texture beside bright
+edges."""
+_VEIL_SIGMA = 1.2
+"""The window in which the veil is measured, in cells of its level."""
+_MOST_PENALTY = 0.5
+"""The most that a veil costs in the finer levels, as a share of the score, so that a frame which is
+clearly sharper keeps its detail even under a veil."""
+_CAPPED_LEVELS = 2
+"""How many levels of the smooth part have that limit, as the detail has."""
+_UNLIMITED = 1e6
+_MOST_BROAD = 4.0
+"""The most that the coarse octaves add to a score, in noise amplitudes. Higher lets them decide in
+clearer pictures too, where they are the worse guide."""
+_LEAST_SHARE = 2e-3
+"""Smaller shares of the smooth part are dropped, so that a clear winner's pixels stay unchanged."""
+_LEAST_TILE_SHARE = 0.025
+"""A tile in which a frame has less is skipped. Higher is faster, and averages fewer frames."""
+_TILE_LEVEL = 2
+"""The level of the smooth part whose cells are tiles."""
 
 
-def _noise(samples: Sequence[FrameDetail]) -> float:
-    """The amplitude in the plainer parts of the blurrier frames."""
-    levels = []
-    for frame in samples:
-        step = max(1, round((frame.fine.size / 10_000) ** 0.5))
-        amplitudes = frame.fine[::step, ::step]
-        # Where the picture is clipped there is no noise to measure.
-        if (usable := amplitudes[amplitudes > 1e-6]).size:
-            levels.append(float(np.percentile(usable, 30)))
-    return float(np.percentile(levels or [1e-6], 25))
+class Weigher:
+    """Weighs the frames of one stack."""
+
+    def __init__(
+        self, form: FrameFormat, canvas_size: tuple[int, ...], channel: int | None
+    ) -> None:
+        """`channel` is the one that decides, or None for all of them mixed."""
+        self._side, self._channel = weight_side(form), channel
+        sizes = [blocks_in(canvas_size, 2**level) for level in range(2, base_level(form) + 1)]
+        self._levels = [Contest(size) for size in sizes]
+        self._detail = Contest(blocks_in(canvas_size, self._side))
+        self._claims = Contest(sizes[0])
+        self._unveiled = np.zeros(sizes[0], np.float32)
+        self._tile_grid = sizes[_TILE_LEVEL]
+        self._is_first = True
+
+    @property
+    def best_score(self) -> Array:
+        """For each cell of the smooth part, the score of the frame that leads there."""
+        return self._levels[0].leader.score
+
+    def weigh(self, scores: Scores, noise: Noise, placement: Placement, weight: float) -> Shares:
+        """`weight` is what the frame counts for at an equal score: less if its focus is not new."""
+        cells = placement.shrunk(SMOOTH_SIDE)
+        levels = [cells.brightened(cells.warp(scores.smooth))]
+        while len(levels) < len(self._levels):
+            levels.append(halve(levels[-1]))
+        greys = [np.ascontiguousarray(to_grey(level, channel=self._channel)) for level in levels]
+        claim, score, broad = (
+            self._placed(plane, cells) for plane in (scores.claim, scores.coarse, scores.broad)
+        )
+        reach = self._reach(placement, SMOOTH_SIDE)
+        self._update_unveiled(Entry(claim, claim, claim), greys[0], reach, weight)
+
+        entry, level_of_noise = Entry(score, broad, greys[0]), noise.amplitude * placement.mean_gain
+        veil = _veil(entry.grey, self._unveiled)
+        of_levels = self._weigh_levels(entry, greys, veil, reach, level_of_noise, weight)
+        # The picture is held to the range of the frames that were read in each tile. So a frame
+        # that lends a tile its brightness must be read there.
+        tiles = np.zeros(self._tile_grid, bool)
+        for coarser, share in enumerate(of_levels[_TILE_LEVEL:]):
+            tiles |= enlarge(share, 2**coarser, tiles.shape) > _LEAST_TILE_SHARE
+
+        unveiled, factor = self._unveiled, SMOOTH_SIDE // self._side
+        if factor > 1:
+            score = self._placed(scores.fine, placement.shrunk(self._side))
+            broad, grey, unveiled = (
+                enlarge(plane, factor, score.shape) for plane in (broad, greys[0], unveiled)
+            )
+            entry, veil = Entry(score, broad, grey), _veil(grey, unveiled, factor)
+            reach = self._reach(placement, self._side)
+        rule = _rule(_FINE_TOLERANCE, level_of_noise, _MOST_PENALTY)
+        penalty = _penalty(veil, self._detail, unveiled, factor)
+        share = _within(reach, self._detail.offer(entry, penalty, rule, weight))
+        _keep_tiles(share, TILE_SIDE // self._side, tiles)
+        self._detail.accept(entry, share)
+        self._is_first = False
+        return Shares(levels, of_levels, share, tiles.view(np.uint8))
+
+    def _update_unveiled(
+        self, claims: Entry, grey: Array, reach: Array | None, weight: float
+    ) -> None:
+        """Average the frames' brightness by their claims: the clear winner's, but with no seams."""
+        share = _within(reach, self._claims.offer(claims, claims.score, _CLAIM_RULE, weight))
+        self._claims.accept(claims, share, _LEAST_SHARE)
+        cv2.accumulateProduct(share, grey - self._unveiled, self._unveiled)
+
+    def _weigh_levels(
+        self,
+        entry: Entry,
+        greys: list[Array],
+        veil: Array,
+        reach: Array | None,
+        noise: float,
+        weight: float,
+    ) -> list[Array]:
+        """The smooth part's shares. `entry`, `veil` and `reach` are those of its finest level."""
+        shares, unveiled = [], self._unveiled
+        for level, (contest, grey) in enumerate(zip(self._levels, greys, strict=True)):
+            if level:
+                entry, unveiled = (
+                    Entry(halve(entry.score), halve(entry.broad), grey),
+                    halve(unveiled),
+                )
+                veil, reach = (
+                    _veil(grey, unveiled),
+                    None if reach is None else block_means(reach, 2),
+                )
+            rule = _rule(
+                _COARSE_TOLERANCE, noise, _MOST_PENALTY if level < _CAPPED_LEVELS else _UNLIMITED
+            )
+            share = _within(
+                reach, contest.offer(entry, _penalty(veil, contest, unveiled), rule, weight)
+            )
+            contest.accept(entry, share, _LEAST_SHARE)
+            shares.append(share)
+        return shares
+
+    def _placed(self, score: Array, cells: Placement) -> Array:
+        """A plane of scores on the canvas, at the stack's brightness."""
+        score = cells.warp(score)
+        if self._is_first and cells.moved:  # it only stands in where it does not reach
+            score = score * cells.mask()
+        return score if cells.mean_gain == 1 else score * np.float32(cells.mean_gain)
+
+    def _reach(self, placement: Placement, side: int) -> Array | None:
+        """1 for the cells that lie wholly within the trusted part of a frame; None if all do."""
+        if self._is_first or not placement.moved:
+            return None
+        return placement.shrunk(side).mask(placement.rim / side + 0.5).astype(np.float32)
+
+
+def _rule(tolerance: float, noise: float, most_penalty: float) -> Rule:
+    return Rule(tolerance * noise, _RELATIVE_TOLERANCE, _MOST_BROAD * noise, most_penalty)
+
+
+def _veil(grey: Array, unveiled: Array, factor: int = 1) -> Array:
+    difference = grey - unveiled
+    return amplitude(np.multiply(difference, difference, out=difference), _VEIL_SIGMA * factor)
+
+
+def _penalty(veil: Array, contest: Contest, unveiled: Array, factor: int = 1) -> Array:
+    """A frame's veil against the leader's, both judged by the present unveiled brightness."""
+    return cv2.addWeighted(
+        veil, _VEIL_PENALTY, _veil(contest.leader.grey, unveiled, factor), -_VEIL_PENALTY, 0
+    )
+
+
+def _within(reach: Array | None, share: Array) -> Array:
+    return share if reach is None else np.multiply(share, reach, out=share)
 
 
 @kernel
-def _add_claim(claim: Array, grey: Array, sums: Array) -> None:
-    """A mean weighted by the 16th power: the clear winner, yet with no seams between equals."""
-    for i in range(len(claim)):
-        weight = np.float64(claim[i]) ** 16
-        sums[0, i] += weight * grey[i]
-        sums[1, i] += weight
-
-
-@kernel
-def _weigh(score: Array, best: Array, top: Array, base: float, slope: float) -> None:
-    """exp((score − best) / tolerance), by the limit (1 + x/16)¹⁶, which vectorises."""
-    f = np.float32
-    for i in range(len(score)):
-        weight = max(f(1) + (score[i] - best[i]) / (f(16 * base) + f(16 * slope) * top[i]), f(0))
-        for _ in range(4):
-            weight *= weight
-        score[i] = max(weight - f(_NEGLIGIBLE), f(0))
+def _keep_tiles(share: Array, across: int, tiles: Array) -> None:
+    """Mark the tiles in which a frame's share is worth its time, and set it to 0 in the rest."""
+    squares = np.empty(tiles.shape[1] * across, np.float32)
+    for tile_row in range(len(tiles)):
+        rows = share[tile_row * across : (tile_row + 1) * across]
+        squares[:] = 0
+        for y in range(len(rows)):
+            for x in range(rows.shape[1]):
+                squares[x] += rows[y, x] * rows[y, x]
+        for tile in range(tiles.shape[1]):
+            start, total = tile * across, np.float32(0)
+            stop = min(start + across, rows.shape[1])
+            for x in range(start, stop):
+                total += squares[np.uint64(x)]
+            tiles[tile_row, tile] |= total > _LEAST_TILE_SHARE**2 * len(rows) * (stop - start)
+            for x in range(start, stop):
+                squares[np.uint64(x)] = tiles[tile_row, tile]
+        for y in range(len(rows)):
+            for x in range(rows.shape[1]):
+                rows[y, x] *= squares[x]

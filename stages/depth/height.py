@@ -1,4 +1,4 @@
-"""The focus position of each pixel, read from its whole focus curve once the sweep is over.
+"""Each frame's amplitudes of detail in; the focus position of each point, and its confidence, out.
 
 A narrow peak is best located by the parabola through its top. A broad one is as flat at the top as
 the noise is rough, and its centre of mass is far steadier. The frames are gone through twice.
@@ -12,29 +12,33 @@ import numpy as np
 from ..frames import Array
 from ..imaging.filters import block_means, enlarge, gaussian
 from ..imaging.jit import kernel
-from ..stack import FrameDetail
+from .energies import Amplitudes
 from .peaks import Peaks
 
 _LEVEL = 0.5
-"""The centre of mass is that of the curve above this share of the way from its floor to its top."""
+"""The centre of mass is that of the curve above this share of the way from its floor to its top.
+Lower is steadier on broad peaks, and feels their lopsided feet."""
 _CONTRASTS = ((0.8, 1.6), (0.3, 0.8), (0.1, 0.3))
-"""For each window, the log ratios of top to floor that noise alone gives, and that it cannot."""
+"""For each window, the log ratios of top to floor that noise alone gives, and that it cannot.
+Confidence rises from 0 to 1 between them. Higher trusts less of a faint specimen."""
 _DOMINANT = 0.1
-"""A peak lower than this share of one nearby may be the rim of that one's blur."""
+"""A peak lower than this share of one nearby may be the rim of that one's blur. Higher removes
+more false heights, and more true ones beside strong edges."""
 
 
 class HeightReader:
     """Reads three windows, of about 3, 12 and 40 pixels. A wider one fills in for the finer."""
 
-    def __init__(self, frame: FrameDetail) -> None:
+    def __init__(self, frame: Amplitudes) -> None:
         self._curves = [_Curves(plane.shape) for plane in _windows(frame)]
 
-    def survey(self, frame: FrameDetail, position: float) -> None:
+    def survey(self, frame: Amplitudes, position: float) -> None:
+        """The first pass, which finds each curve's top and floor."""
         for curves, amplitude in zip(self._curves, _windows(frame), strict=True):
             curves.peaks.add(amplitude, position)
 
-    def gather(self, frame: FrameDetail, position: float, span: float) -> None:
-        """Positions are in steps. `span` is the stretch of focus that this frame stands for."""
+    def gather(self, frame: Amplitudes, position: float, span: float) -> None:
+        """The second pass. `span` is the stretch of focus that the frame stands for, in steps."""
         for curves, amplitude in zip(self._curves, _windows(frame), strict=True):
             curves.gather(amplitude, position, span)
 
@@ -52,7 +56,7 @@ class HeightReader:
         return readings
 
 
-def _windows(frame: FrameDetail) -> list[Array]:
+def _windows(frame: Amplitudes) -> list[Array]:
     outside = block_means(frame.fine, 4) < 0
     middle = cv2.sqrt(gaussian(frame.broad, 0.7))
     wide = cv2.sqrt(gaussian(block_means(frame.broad, 2), 1.0))
@@ -61,6 +65,8 @@ def _windows(frame: FrameDetail) -> list[Array]:
 
 
 class _Curves:
+    """The focus curves of one window, as their peaks and their moments about those."""
+
     def __init__(self, size: tuple[int, ...]) -> None:
         self.peaks = Peaks(size)
         self._sums = np.zeros((3, *size), np.float32)

@@ -1,6 +1,6 @@
 """The records of a stack's frames, in bounded memory however long the run is."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -38,10 +38,6 @@ class History:
             return None
         self.records[at] = replace(self.records[at], position=position)
         return self.records[at]
-
-    def up_to(self, number: int) -> list[Record]:
-        """The records of the frame with this number and of those before it."""
-        return self.records[: bisect_right(self.records, number, key=lambda record: record.number)]
 
     def forget_unused(self, index: Array, stored: Collection[int]) -> None:
         """Drop the old records to which no pixel of `index` points, and renumber it in place.

@@ -1,34 +1,45 @@
-"""The past frames that rendering from a refined depth needs, under a budget of bytes."""
+"""Keeps an array for each past frame, such as its pixels, under a budget of bytes."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from ..frames import Array
 from ..stack import Record, Slice
 
-_FEWEST, _MOST = 2, 1024
+_FEWEST = 2
+"""Slices that are kept whatever the budget, since a depth lies between two."""
+_MOST = 1024
+"""More would make choosing which to let go a cost on every frame."""
 _WORTH_COPYING = 3
+"""How many times more a new slice must be worth than the one that it displaces. Lower copies
+more."""
 
 
 class SliceStore:
-    """Keeps copies of frames. When it is full, the slice that would be missed least goes."""
+    """When it is full, the slice that would be missed least goes."""
 
     def __init__(self, budget: int, frame_bytes: int) -> None:
         self._capacity = int(np.clip(budget // frame_bytes, _FEWEST, _MOST))
         self._kept: dict[int, Slice] = {}
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._kept) == self._capacity
+
     def slices(self) -> list[Slice]:
         """The slices as they are now; their pixels never change."""
         return list(self._kept.values())
 
-    def add(self, record: Record, pixels: Array, depth: Array) -> None:
-        """Offer a frame. `depth` is the depth map so far, this frame included."""
-        if len(self._kept) == self._capacity:
+    def add(self, record: Record, copy: Callable[[], Array], depth: Array) -> None:
+        """Offer a frame, whose `copy` is made only if it is kept. `depth` is the map so far."""
+        if self.is_full:
             records = [*(item.record for item in self._kept.values()), record]
             spare = records[_least_missed(np.array([each.position for each in records]), depth)]
             if spare is record:
                 return
             del self._kept[spare.number]
-        self._kept[record.number] = Slice(record, pixels.copy().view)
+        self._kept[record.number] = Slice(record, copy().view)
 
     def revise(self, record: Record) -> None:
         if kept := self._kept.get(record.number):

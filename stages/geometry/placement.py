@@ -98,10 +98,9 @@ class Placement:
         """One run for each row of the canvas: its pixels inside the frame, less a `margin`."""
         return resample.coverage(self._affine, self.frame_size, self.canvas_size, margin)
 
-    def mask(self, margin: int = 0) -> Array:
+    def mask(self, margin: float = 0) -> Array:
         """True for the canvas's pixels that lie inside the frame, less a `margin`."""
-        runs, x = self.coverage(margin), np.arange(self.canvas_size[1], dtype=np.int32)
-        return np.asarray((x >= runs[:, 1:2]) & (x < runs[:, 2:3]))
+        return resample.mask_of(self.coverage(margin), self.canvas_size[1])
 
     def paint(self, frame: Array, runs: Array, out: Array) -> None:
         """Write the frame, with its gain, into the given runs of the canvas `out`.
@@ -138,7 +137,15 @@ class Placement:
             return plane
         border = cv2.BORDER_REPLICATE if outside is None else cv2.BORDER_CONSTANT
         matrix, size = self.to_frame.matrix[:2], self.canvas_size[::-1]
-        return cv2.warpAffine(plane, matrix, size, out, _TO_CANVAS, border, (outside or 0,) * 4)
+        warped = cv2.warpAffine(plane, matrix, size, out, _TO_CANVAS, border, (outside or 0,) * 4)
+        return warped.reshape(*self.canvas_size, *plane.shape[2:])
+
+    def brightened(self, picture: Array) -> Array:
+        """A float32 picture with channels, times the frame's gain."""
+        if not self.to_frame.brightened:
+            return picture
+        row = np.resize(np.array(self.to_frame.gain, np.float32), picture[0].size)
+        return np.asarray(picture.reshape(len(picture), -1) * row).reshape(picture.shape)
 
     def sample(self, plane: Array, count: int) -> Array:
         """A plane's values at the centres of `count` × `count` equal blocks of the canvas."""

@@ -240,3 +240,13 @@ def repeat_edge(inside: Array, picture: Array) -> None:
             origin, row = rows[min(max(y, first), last)], rows[y]
             for i in range(len(row)):
                 row[i] = origin[i]
+
+
+@kernel
+def mask_of(inside: Array, width: int) -> Array:
+    """True within the one run that each row has."""
+    mask = np.zeros((len(inside), width), np.bool_)
+    for y in range(len(inside)):
+        for x in range(np.uint64(inside[y, 1]), np.uint64(inside[y, 2])):
+            mask[y, x] = True
+    return mask

@@ -1,10 +1,12 @@
 """A picture in; a grey, blurred, shrunk or enlarged one, or its level of noise, out."""
 
+from functools import cache
+
 import cv2
 import numpy as np
 
 from ..frames import Array
-from .jit import kernel
+from .jit import kernel, unrolled
 from .parallel import in_parallel
 
 _LUMA = (0.299, 0.587, 0.114)
@@ -71,7 +73,9 @@ def block_means(picture: Array, side: int, out: Array | None = None) -> Array:
 
     def average(start: int, stop: int) -> None:
         scratch = np.empty((2, means.shape[1] * side), number)
-        _block_means(rows[start * side :], side, rows.shape[1] // width, scratch, means[start:stop])
+        _block_means(
+            rows[start * side :], side, unrolled(rows.shape[1] // width), scratch, means[start:stop]
+        )
 
     in_parallel(average, len(means), rows.size // 2)
     return out
@@ -93,11 +97,18 @@ def shrink_factor(size: tuple[int, ...], most_pixels: int) -> int:
     return factor
 
 
-def detail_energy(plane: Array, side: int = 1, gain: float = 1.0) -> Array:
-    """The square of what a 3×3 binomial blur removes, averaged over blocks of `side` (1 or 2)."""
-    out = np.zeros(blocks_in(plane.shape, side), np.float32)
-    _energy(np.ascontiguousarray(plane), side, gain, out)
+def amplitude(energy: Array, sigma: float, out: Array | None = None) -> Array:
+    """The root of a float32 plane's mean in a Gaussian window. Its edge is repeated."""
+    out = np.empty_like(energy) if out is None else out
+    _root_of_blur(energy, _half_gaussian(sigma), out)
     return out
+
+
+@cache
+def _half_gaussian(sigma: float) -> Array:
+    """The taps from the centre outwards."""
+    reach = max(1, round(2.5 * sigma))
+    return cv2.getGaussianKernel(2 * reach + 1, sigma, cv2.CV_32F)[reach:, 0].copy()
 
 
 def noise_level(plane: Array) -> float:
@@ -118,9 +129,11 @@ def noise_level(plane: Array) -> float:
 
 
 @kernel
-def _block_means(rows: Array, side: int, channels: int, scratch: Array, out: Array) -> None:
+def _block_means(
+    rows: Array, side: int, layout: tuple[int, ...], scratch: Array, out: Array
+) -> None:
     f, u, number = np.float32, np.uint64, scratch.dtype.type
-    height, length = rows.shape
+    (height, length), channels = rows.shape, len(layout)
     columns, sums = scratch[0], scratch[1]
     for block in range(len(out)):
         columns[:] = 0
@@ -142,30 +155,32 @@ def _block_means(rows: Array, side: int, channels: int, scratch: Array, out: Arr
             for i in range(len(shifted)):
                 target[i] = source[i] + shifted[i]
             done, source, target = 2 * done, target, source
-        for c in range(channels):
-            for x in range(len(means) // channels):
+        for x in range(len(means) // channels):
+            for c in range(channels):
                 means[u(x * channels + c)] = f(source[u(x * side * channels + c)]) * scale
 
 
 @kernel
-def _energy(plane: Array, side: int, gain: float, out: Array) -> None:
-    f = np.float32
-    height, width = plane.shape
-    columns, squares = np.empty(width + 2, np.float32), np.empty(width + 1, np.float32)
-    middle, scale = columns[1:], f(gain / 16 / side)
-    for y in range(len(out) * side):
-        at = min(y, height - 1)
-        above, row, below = plane[max(at - 1, 0)], plane[at], plane[min(at + 1, height - 1)]
+def _root_of_blur(plane: Array, taps: Array, out: Array) -> None:
+    """For small windows on small planes, this takes a third of the time of OpenCV's filter."""
+    (height, width), reach = plane.shape, len(taps) - 1
+    line = np.empty(width + 2 * reach, np.float32)
+    inner, centre = line[reach:], taps[0]
+    for y in range(height):
+        row, target = plane[y], out[y]
         for x in range(width):
-            middle[x] = f(above[x]) + f(2) * f(row[x]) + f(below[x])
-        columns[0], columns[-1] = columns[1], columns[-2]
+            inner[x] = centre * row[x]
+        for k in range(1, reach + 1):
+            above, below, tap = plane[max(y - k, 0)], plane[min(y + k, height - 1)], taps[k]
+            for x in range(width):
+                inner[x] += tap * (above[x] + below[x])
+        for k in range(reach):
+            line[k], inner[width + k] = inner[0], inner[width - 1]
         for x in range(width):
-            blurred = columns[x] + f(2) * columns[x + 1] + columns[x + 2]
-            squares[x] = ((f(16) * f(row[x]) - blurred) * scale) ** 2
-        squares[width], total = squares[width - 1], out[y // side]
-        if side == 1:
-            for x in range(len(total)):
-                total[x] = squares[x]
-        else:
-            for x in range(len(total)):
-                total[x] += squares[2 * x] + squares[2 * x + 1]
+            target[x] = centre * inner[x]
+        for k in range(1, reach + 1):
+            left, right, tap = line[reach - k :], inner[k:], taps[k]
+            for x in range(width):
+                target[x] += tap * (left[x] + right[x])
+        for x in range(width):
+            target[x] = np.sqrt(target[x])

@@ -29,3 +29,11 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 def inline(function: Callable[P, R]) -> Callable[P, R]:
     """Mark a piece of a kernel that is compiled into its callers."""
     return cast(Callable[P, R], numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def unrolled(count: int) -> tuple[int, ...]:
+    """Pass a small count, such as that of the channels, as the length of a tuple.
+
+    numba knows that length when it compiles, so that LLVM unrolls a loop over it.
+    """
+    return (0,) * count

@@ -95,7 +95,7 @@ def test_frames_that_change_before_they_are_read_again_are_refused(sweep):
             self[:] = [frame[1:] for frame in super().__iter__()]
 
     with pytest.raises(ValueError, match="changed while it was being fused"):
-        fuse(Shrinking(sweep.frames))
+        fuse(Shrinking(sweep.frames), Config().updated({"fuse.memory": 1}), method="pixel")
 
 
 def test_with_few_slices_kept_a_stream_is_still_no_worse_than_unrefined(sweep):

@@ -88,7 +88,7 @@ class Counters(ctypes.Structure):
             entry[:] = gap
         self.gap_count, self.has_z = min(len(focus.gaps), _MOST_GAPS), ticket.z is not None
         self.fused, self.stack_fused = self.fused + 1, stack.frames_fused
-        self.last_fused_at, self.shown_at = now, ticket.captured_at
+        self.last_fused_at = now
         tenths_of_ms = max((now - ticket.captured_at) * 1e4, 1)
         latency_bin = round(math.log10(tenths_of_ms) * _BINS_PER_DECADE)
         self.latencies[min(latency_bin, _LATENCY_BINS - 1)] += 1

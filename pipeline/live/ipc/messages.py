@@ -102,14 +102,14 @@ class End(BaseMessage):
 
 
 class Refinement(BaseMessage):
-    """Fuse to refine: the snapshot is yours. Sent back unchanged when the answer is in it."""
+    """Fuse to refine: the snapshot is yours. Sent back when the answer is in it."""
 
     kind: Literal["refinement"] = "refinement"
     stack: int
-    newest: int
-    """The number of the last frame that the snapshot has seen."""
     step: float
     """The usual distance in focus between frames."""
+    seconds: float = 0.0
+    """The processor time that the answer took."""
 
 
 class Save(BaseMessage):

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ....stages.buffers import Allocate, Canvas, Slot, Snapshot
-from ....stages.frames import Array, FrameFormat
+from ....stages.buffers import Canvas, Slot, Snapshot
+from ....stages.frames import Allocate, Array, FrameFormat
 from ....stages.geometry.canvas import CanvasGeometry
 from .pool import pool_size
 

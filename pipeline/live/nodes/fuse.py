@@ -1,4 +1,4 @@
-"""Fuse: paint each frame on the canvas, keep the refiner supplied, and hand finished stacks on."""
+"""Fuse: blend each frame in, supply the preview and the refiner, and hand finished stacks on."""
 
 import time
 from dataclasses import replace
@@ -11,6 +11,7 @@ from ...core.builder import StackBuilder
 from ...core.heap import stock_up
 from ...core.stream import Boundary, Ticket
 from ...outputs.raw import RawKeeper
+from ..background import PREVIEW, Throttle
 from ..ipc.messages import Attach, Configure, End, Message, Refinement, Release, Save, Saved
 from ..ipc.shared_arrays import SharedArrays
 from .finisher import Finisher, Job
@@ -24,6 +25,8 @@ _UNWATCHED_PERIOD = 0.5
 """The same while nobody looks, so that a new viewer finds a recent frame."""
 _LARGE_FRAME = 2_000_000
 """Bytes from which storing a frame in fresh memory would make a camera drop the next."""
+_TICK = 0.001
+"""Seconds. A socket waits in whole milliseconds, and must not wake just before work is due."""
 
 
 class FuseNode(Node):
@@ -33,7 +36,10 @@ class FuseNode(Node):
         self._raw = RawKeeper(context.config.output.raw) if context.config.output.raw else None
         self._builder: StackBuilder | None = None
         self._rolling: Rolling | None = None
-        self._camera_due, self._taken = 0.0, 0
+        self._throttle = Throttle(PREVIEW, context.counters)
+        self._camera_due = 0.0
+        self._unshown: float | None = None
+        """When the newest frame was captured, if the preview does not show it yet."""
         self._finished = False
         """The stack on the canvas is over, and stays there only until a frame starts the next."""
 
@@ -62,6 +68,9 @@ class FuseNode(Node):
             case Configure():
                 if self._builder and not message.anew:
                     self._builder.config = message.config
+                    self._refiner.refine_again()
+                    if not self._rolling:
+                        self._unshown = self._unshown or self.context.counters.shown_at
                 self.context.sockets.send("refine", message)
             case Refinement():
                 self._refiner.answered(message)
@@ -78,11 +87,13 @@ class FuseNode(Node):
                 self._finisher.then(self._close_raw, lambda: self.context.tell_supervisor(message))
 
     def work(self) -> float:
-        # A camera's frames cannot wait, so refinement gets only the time that they leave.
-        coming = self.context.counters.captured - self._taken
-        if self._builder and self._source.drops and coming > 1:
-            return IDLE
-        return self._refiner.work()
+        wait = min(IDLE, self._refiner.work())
+        if self._unshown is not None:
+            if early := self._throttle.wait():
+                wait = min(wait, early)
+            else:
+                self._show()
+        return wait + _TICK
 
     def close(self) -> None:
         self._finisher.close()
@@ -90,7 +101,6 @@ class FuseNode(Node):
 
     def _take(self, ticket: Ticket) -> None:
         counters, slot = self.context.counters, self._memory.slots[ticket.slot]
-        self._taken = ticket.number + 1
         if not ticket.idle:
             self._fuse(ticket)
         now = time.monotonic()
@@ -107,15 +117,30 @@ class FuseNode(Node):
         assert self._builder is not None
         slot = self._memory.slots[ticket.slot]
         self._builder.add(ticket, slot)
+        if ticket.pose:
+            self._unshown = ticket.captured_at
         if ticket.pose and self._rolling:
             memory = self._memory
+            self._builder.update_preview()
             self._rolling.show(slot, Placement.of(ticket.pose, memory.form.size, memory.geometry))
+            self.context.counters.shown_at, self._unshown = ticket.captured_at, None
+        elif ticket.pose and self._builder.fuser.frames == 1:
+            self._show()  # at once, or the last stack's picture would pass for this one's
         if ticket.pose and self._raw:
             optical = self._source.optical
             pixel_size = self.context.config.capture.pixel_size or optical.pixel_size
             pixels = self._memory.form.restore(slot.pixels.copy())
             self._raw.keep(pixels, ticket.z, replace(optical, pixel_size=pixel_size))
         self.context.counters.count(ticket, self._builder.counts)
+
+    def _show(self) -> None:
+        """Bring the preview up to date, if it is behind."""
+        if self._builder and self._unshown is not None:
+            counters, began, used = self.context.counters, time.monotonic(), time.thread_time()
+            self._builder.update_preview()
+            self._throttle.charge(began, time.thread_time() - used)
+            counters.shown_at, self._unshown = self._unshown, None
+            counters.revision += 1
 
     def _begin_stack(self, boundary: Boundary | None) -> None:
         config, memory = self.context.config, self._memory
@@ -138,6 +163,7 @@ class FuseNode(Node):
         return Job.of(self._builder, self._memory, self._source, self.context.counters.shown_at)
 
     def _finish_stack(self, *, show: bool = False) -> None:
+        self._show()
         output = self.context.config.output
         wanted = show or output.folder or output.record_every == "sweep"
         if wanted and not self._finished and (job := self._job()):

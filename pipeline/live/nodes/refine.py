@@ -1,5 +1,7 @@
 """Refine: answer each snapshot, with whatever processor time the chain leaves over."""
 
+import time
+
 from ....stages.buffers import Snapshot
 from ....stages.geometry.canvas import CanvasGeometry
 from ....stages.refine.refiner import Refiner
@@ -23,5 +25,8 @@ class RefineNode(Node):
         elif isinstance(message, Refinement):
             if message.stack != self._stack:
                 self._stack, self._refiner = message.stack, Refiner(self.context.config.refine)
+            began = time.process_time()
             self._refiner.refine(self._snapshot, message.step)
-            self.context.pass_on(message)
+            self.context.pass_on(
+                message.model_copy(update={"seconds": time.process_time() - began})
+            )

@@ -1,7 +1,6 @@
 """Fuse's side of the exchange with the refiner. There is one snapshot, always the newest."""
 
 import time
-from collections.abc import Iterator
 
 from ....stages.buffers import Snapshot
 from ....stages.fuse.fuser import Fuser
@@ -15,7 +14,6 @@ class RefinerLink:
         self._context = context
         self._throttle = Throttle(REFINEMENT, context.counters)
         self._fuser: Fuser | None = None
-        self._repainting: Iterator[None] | None = None
         self._stack = 0
         """Rises with each stack, so that a late answer for the last one can be told."""
         self._frames = 0
@@ -29,37 +27,29 @@ class RefinerLink:
         self._fuser, self._snapshot = fuser, snapshot
 
     def stop(self) -> None:
-        self._fuser = self._repainting = None
+        self._fuser = None
         self._stack, self._frames = self._stack + 1, 1  # one frame leaves nothing to refine
+
+    def refine_again(self) -> None:
+        """The settings have changed, so even the same frames have another answer."""
+        self._frames = 1
 
     def answered(self, answer: Refinement) -> None:
         self._awaiting_answer = False
+        self._throttle.charge(self._asked_at, answer.seconds)
         if self._fuser is not None and answer.stack == self._stack:
-            self._repainting = self._fuser.apply(self._snapshot, answer.newest)
+            self._fuser.apply(self._snapshot)
+            self._context.counters.refinements += 1
+            self._context.counters.revision += 1
 
     def work(self) -> float:
-        """Repaint one band, or hand out a snapshot if one is due. Returns how long to wait."""
-        settings, counters, now = (
-            self._context.config.refine,
-            self._context.counters,
-            time.monotonic(),
-        )
-        if self._repainting is not None:
-            done = next(self._repainting, True)
-            self._throttle.charge(self._asked_at, time.monotonic() - now)
-            if done:
-                self._repainting = None
-                counters.refinements += 1
-                counters.revision += 1
-            return 0.0
-        fuser = self._fuser
+        """Hand out a snapshot if one is due. Returns how long to wait."""
+        settings, fuser, now = self._context.config.refine, self._fuser, time.monotonic()
         if not settings.live or self._awaiting_answer or not fuser or fuser.frames <= self._frames:
             return IDLE
         if (early := max(self._asked_at + 1 / settings.rate - now, self._throttle.wait())) > 0:
-            return min(early + 0.001, IDLE)  # a socket's timeout is in whole milliseconds
+            return early
         self._awaiting_answer, self._frames, self._asked_at = True, fuser.frames, now
-        request = Refinement(
-            stack=self._stack, newest=fuser.newest, step=fuser.snapshot(self._snapshot)
-        )
+        request = Refinement(stack=self._stack, step=fuser.snapshot(self._snapshot))
         self._context.sockets.send("refine", request)
         return IDLE

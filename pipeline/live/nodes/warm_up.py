@@ -10,6 +10,7 @@ from ....stages.fuse.rolling import Rolling
 from ....stages.geometry.canvas import CanvasGeometry
 from ....stages.geometry.pose import Pose
 from ....stages.imaging.filters import gaussian
+from ....stages.scores import FEW_FRAMES, Noise
 from ....stages.stack import Focus
 from ...config import Config
 from ...core.builder import StackBuilder
@@ -30,20 +31,22 @@ def rehearsal(form: FrameFormat) -> tuple[FrameFormat, CanvasGeometry, Slot, lis
     texture = np.random.default_rng(0).random(small.shape, np.float32)
     slot.pixels[:] = gaussian(texture, 2) * 255
     slot.wins[:] = 1
-    first = Ticket(slot=0, number=0, captured_at=0)
-    second = Ticket(slot=0, number=1, captured_at=0, pose=_MOVED, estimate=_MOVED, focus=Focus(1))
-    return small, geometry, slot, [first, second]
+    found = {"noise": Noise(1.0, 1.0), "decided": True}
+    first = Ticket(slot=0, number=0, captured_at=0).model_copy(update=found)
+    moved = first.updated(pose=_MOVED, estimate=_MOVED)
+    later = [moved.updated(number=n, focus=Focus(n)) for n in range(1, FEW_FRAMES + 2)]
+    return small, geometry, slot, [first, *later]
 
 
 def rehearse_fusion(config: Config, source: SourceInfo) -> None:
     """Compiling holds up the whole process, so a final pass beside a camera is rehearsed too."""
     small, geometry, slot, tickets = rehearsal(source.form)
-    canvas, snapshot = Canvas.create(small, geometry), Snapshot.create(small, geometry)
+    canvas = Canvas.create(small, geometry)
     builder = StackBuilder(config, small, canvas)
     for ticket in tickets:
         builder.add(ticket, slot)
-    builder.fuser.snapshot(snapshot)
-    list(builder.fuser.apply(snapshot, builder.fuser.newest))
+        builder.update_preview()
+    builder.fuser.snapshot(Snapshot.create(small, geometry))
     Rolling(canvas).turn(_MOVED, complete=True)
     if source.drops and (config.output.folder or config.output.record_every == "sweep"):
         finish(builder.freeze(), config, source.optical)

@@ -1,4 +1,4 @@
-"""What only large frames get: a decision for 2×2 pixels at once, and kernels on several cores."""
+"""What only large frames get: decisions for more pixels at once, and kernels on several cores."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from sweepfuse.pipeline import Config, Pipeline, Stacker
-from sweepfuse.pipeline.core import steps
+from sweepfuse.pipeline.core.plan import Plan
+from sweepfuse.stages import scores
 from sweepfuse.stages.frames import FrameFormat
 from sweepfuse.stages.imaging import parallel
 from sweepfuse.tools.footage import write_raw
@@ -31,19 +32,17 @@ def stacker_of(frames, config=None):
     ("changes", "height", "block_side"),
     [({}, 720, 2), ({}, 400, 1), ({"method": "cli-s"}, 720, 1), ({"decide.window": 3}, 720, 1)],
 )
-def test_each_pixel_is_decided_wherever_that_would_show(changes, height, block_side):
-    assert (
-        steps.block_side_for(Config().updated(changes), FrameFormat(height, 1280, 3, "uint8"))
-        == block_side
-    )
+def test_the_papers_methods_decide_each_pixel_wherever_that_would_show(changes, height, block_side):
+    plan = Plan(Config(method="pixel").updated(changes))
+    assert plan.block_side(FrameFormat(height, 1280, 3, "uint8")) == block_side
 
 
-def test_deciding_in_blocks_costs_the_preview_nothing(large, monkeypatch):
-    blocks = stacker_of(large.frames).preview()
-    monkeypatch.setattr(steps, "block_side_for", lambda *_: 1)
-    pixels = stacker_of(large.frames).preview()
-    assert not np.array_equal(blocks, pixels)
-    assert psnr(blocks, large.picture) > psnr(pixels, large.picture) - 0.1
+def test_weighing_in_larger_cells_costs_the_picture_little(large, monkeypatch):
+    coarse = stacker_of(large.frames).preview()
+    monkeypatch.setattr(scores, "_LARGE_FRAME", 10**9)
+    fine = stacker_of(large.frames).preview()
+    assert not np.array_equal(coarse, fine)
+    assert psnr(coarse, large.picture) > psnr(fine, large.picture) - 0.2
 
 
 def test_a_sensors_dark_edge_is_not_drawn_across_the_preview(large):
@@ -63,7 +62,10 @@ def test_the_processes_decide_in_blocks_as_the_stacker_does(large, tmp_path):
 
 @pytest.mark.parametrize(
     ("method", "must_split"),
-    [("auto", {"filters", "resample"}), ("cli-s", {"filters", "resample", "laplacian"})],
+    [
+        ("auto", {"filters", "resample", "pyramid", "blend", "render"}),
+        ("cli-s", {"filters", "resample", "laplacian"}),
+    ],
 )
 def test_the_number_of_threads_changes_nothing(large, monkeypatch, method, must_split):
     """The comparison means something only if the modules in `must_split` did use other threads."""

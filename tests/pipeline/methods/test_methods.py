@@ -181,6 +181,7 @@ def test_labeled_propagation_serves_as_the_live_refiner(sweep):
     snapshot = Snapshot.create(form, chain.canvas.geometry)
     for frame in sweep.frames:
         chain.add(Frame(frame))
+    chain.preview()
     Refiner(config.refine).refine(snapshot, chain.builder.fuser.snapshot(snapshot))
     assert np.median(np.abs(snapshot.refined - sweep.height)) < 0.7
     assert np.abs(np.diff(snapshot.refined)).mean() < np.abs(np.diff(snapshot.depth)).mean()

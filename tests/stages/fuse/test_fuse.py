@@ -10,9 +10,9 @@ from sweepfuse.pipeline.core.chain import InlineChain
 from sweepfuse.stages.buffers import Canvas, Slot, Snapshot
 from sweepfuse.stages.frames import Frame, FrameFormat
 from sweepfuse.stages.fuse.fuser import Fuser
+from sweepfuse.stages.fuse.history import History
 from sweepfuse.stages.fuse.interpolate import Interpolator
 from sweepfuse.stages.fuse.runs import block_runs, fill_runs
-from sweepfuse.stages.fuse.settings import FuseSettings
 from sweepfuse.stages.fuse.store import SliceStore
 from sweepfuse.stages.geometry.canvas import CanvasGeometry
 from sweepfuse.stages.geometry.pose import IDENTITY, Pose
@@ -20,7 +20,7 @@ from sweepfuse.stages.imaging.filters import blocks_in
 from sweepfuse.stages.refine.refiner import Refiner
 from sweepfuse.stages.stack import Record, Slice, typical_step
 from sweepfuse.tools.scenes import microscope, record
-from sweepfuse.tools.truth import psnr, rmse
+from sweepfuse.tools.truth import rmse
 
 
 def chain_of(frames):
@@ -32,6 +32,7 @@ def chain_of(frames):
 
 def refined_snapshot(chain, frame):
     snapshot = Snapshot.create(FrameFormat.of(frame), chain.canvas.geometry)
+    chain.preview()
     step = chain.builder.fuser.snapshot(snapshot)
     Refiner(Config().refine).refine(snapshot, step)
     return snapshot
@@ -51,25 +52,23 @@ def test_depth_between_slices_mixes_them_linearly_even_at_uneven_steps():
     assert out[0, :, 0].tolist() == [0, 25, 100, 150, 200]
 
 
-def test_live_refinement_halves_the_depth_error_of_a_noisy_sweep_and_improves_the_picture():
+def test_live_refinement_halves_the_depth_error_of_a_noisy_sweep():
     sweep = record(microscope("faint", width=400, height=300, steps=40))
     chain = chain_of(sweep.frames)
-    snapshot = refined_snapshot(chain, sweep.frames[0])
-    list(chain.builder.fuser.apply(snapshot, len(sweep.frames) - 1))
-    assert rmse(snapshot.refined, sweep.height) < rmse(snapshot.depth, sweep.height) / 2
-    assert (
-        psnr(chain.canvas.preview, sweep.picture) > psnr(chain.canvas.composite, sweep.picture) + 1
-    )
+    unrefined = chain.canvas.depth.copy()
+    chain.builder.fuser.apply(refined_snapshot(chain, sweep.frames[0]))
+    assert rmse(chain.canvas.depth, sweep.height) < rmse(unrefined, sweep.height) / 2
 
 
-def test_a_late_answer_leaves_the_pixels_that_newer_frames_have_won(sweep):
+def test_a_late_answer_leaves_the_heights_that_newer_frames_have_changed(sweep):
     chain = chain_of(sweep.frames[:6])
     snapshot = refined_snapshot(chain, sweep.frames[0])
     for number in range(6, 16):
         chain.add(Frame(sweep.frames[number], z=number))
-    list(chain.builder.fuser.apply(snapshot, 5))
-    newer = chain.freeze().stack.index >= 6
-    changed = (chain.canvas.preview != chain.canvas.composite).any(axis=2)
+    measured = chain.freeze().stack.depth
+    chain.builder.fuser.apply(snapshot)
+    newer, changed = measured != snapshot.depth, chain.canvas.depth != measured
+    assert newer.any()
     assert changed[~newer].any()
     assert not changed[newer].any()
 
@@ -78,7 +77,7 @@ def test_a_full_store_lets_resting_frames_go_first_and_then_useless_ones():
     store, pixels = SliceStore(budget=6, frame_bytes=1), np.zeros(1, np.uint8)
     depth = np.linspace(1, 5, 400).reshape(20, 20)
     for number, position in enumerate([0, 1, 2, 2, 2, 2, 3, 4, 5, 6, 7, 8, 9]):
-        store.add(Record(number, position, IDENTITY), pixels, depth)
+        store.add(Record(number, position, IDENTITY), pixels.copy, depth)
     kept = [item.record.position for item in store.slices()]
     assert len(kept) == 6
     assert {1, 2, 3, 4} <= set(kept)
@@ -95,9 +94,9 @@ def test_the_typical_step_ignores_rests_and_flights_back(positions, step):
 
 def tiny_fuser(**options):
     form = FrameFormat(16, 16, 1, "uint8")
-    geometry, settings = CanvasGeometry.around(form), FuseSettings.model_construct(memory=0)
+    geometry = CanvasGeometry.around(form)
     return Slot.create(form, geometry), Fuser(
-        settings, form, Canvas.create(form, geometry), **options
+        form, Canvas.create(form, geometry), History(**options)
     )
 
 

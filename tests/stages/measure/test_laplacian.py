@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from placements import placed
 from sweepfuse.stages.buffers import Slot
 from sweepfuse.stages.frames import FrameFormat
 from sweepfuse.stages.geometry.canvas import CanvasGeometry
@@ -18,7 +19,9 @@ def measured(grey, sigma, block_side):
     form = FrameFormat.of(grey)
     slot = Slot.create(form, CanvasGeometry(form.size, cell_side=2))
     form.load(grey, slot.pixels)
-    Measurer(MeasureSettings(sigma=sigma), form, 2, block_side).measure(slot)
+    Measurer(MeasureSettings(sigma=sigma), form, 2, block_side=block_side).measure(
+        slot, placed(grey)
+    )
     return slot.response
 
 

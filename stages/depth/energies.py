@@ -1,0 +1,55 @@
+"""A frame's energies of detail in; a compact copy out, and from that its amplitudes on the canvas.
+
+Heights need each point's whole focus curve, so these planes are kept for every frame. They take a
+sixth of the memory of an 8-bit colour frame.
+"""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..frames import Array, FrameFormat
+from ..geometry.placement import Placement
+from ..imaging.filters import amplitude, blocks_in
+from ..scores import BROAD_FACTOR, Scores, height_side
+
+_SIGMA = 0.7
+"""The finest window of the heights, in their own cells. Wider is steadier, and blunts steps."""
+
+
+class Amplitudes(NamedTuple):
+    """One frame's part of the focus curves, on the canvas."""
+
+    fine: Array
+    """The amplitude of its detail; negative where the frame does not reach."""
+    broad: Array
+    """The energy of its second octave, in coarser cells."""
+
+
+def packed_bytes(form: FrameFormat) -> int:
+    return 2 * sum(map(prod, _sizes(form)))
+
+
+def pack(scores: Scores) -> Array:
+    """The upper halves of the float32 values: their whole range, to a precision of 0.4 %."""
+    planes = (plane.reshape(-1).view(np.uint32) for plane in (scores.energy, scores.broad_energy))
+    return np.concatenate([(plane >> 16).astype(np.uint16) for plane in planes])
+
+
+def unpack(packed: Array, form: FrameFormat, placement: Placement, unit: float) -> Amplitudes:
+    """Amplitudes are divided by `unit`, the range of the stack's values."""
+    (size, broad_size), side = _sizes(form), height_side(form)
+    values = np.left_shift(packed, 16, dtype=np.uint32).view(np.float32)
+    values *= np.float32((placement.mean_gain / unit) ** 2)
+    cells = placement.shrunk(side)
+    fine = amplitude(cells.warp(values[: prod(size)].reshape(size)), _SIGMA)
+    if placement.moved:
+        fine[~cells.mask(-(-placement.rim // side))] = -1e9
+    broad = values[prod(size) :].reshape(broad_size)
+    return Amplitudes(fine, cells.shrunk(BROAD_FACTOR).warp(broad))
+
+
+def _sizes(form: FrameFormat) -> tuple[tuple[int, int], tuple[int, int]]:
+    size = blocks_in(form.size, height_side(form))
+    return size, blocks_in(size, BROAD_FACTOR)

@@ -1,0 +1,172 @@
+"""The default engine: one picture for the preview and the result, right on real optics."""
+
+import numpy as np
+import pytest
+
+from harness import fused, until, write_frames
+from sweepfuse.pipeline import Config, Pipeline, Stacker, fuse
+from sweepfuse.stages.decide.cli_s import CliS
+from sweepfuse.stages.decide.weights import Weigher
+from sweepfuse.stages.imaging.filters import gaussian
+from sweepfuse.tools.enlarged import enlarged_sweep, reduced
+from sweepfuse.tools.footage import read_frames
+from sweepfuse.tools.invented import poses_of, score
+from sweepfuse.tools.real_stacks import preview_scores
+from sweepfuse.tools.scenes import SHAKE, microscope, record
+from sweepfuse.tools.truth import psnr
+
+STEADY = Config().updated({"registration.model": "none"})
+
+
+def stacker_of(frames, config=None, positions=None):
+    stacker = Stacker(config)
+    for number, frame in enumerate(frames):
+        stacker.add(frame, None if positions is None else positions[number])
+    return stacker
+
+
+def count_calls(monkeypatch, owner, name):
+    calls, original = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: calls.append(1) or original(*given))
+    return calls
+
+
+def test_a_preview_that_is_kept_up_frame_by_frame_is_the_saved_picture(shaky_sweep):
+    stacker = Stacker()
+    for number, frame in enumerate(shaky_sweep.frames):
+        stacker.add(frame)
+        preview = stacker.preview()
+        if number % 3 == 0:
+            assert psnr(preview, stacker.result().image) > 52
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"decide.window": 41}, {"measure.kind": "sml"}, {"measure.sigma": 2}, {"measure.channel": 2}],
+)
+def test_a_setting_acts_on_both_pictures(sweep, changes):
+    stacker = stacker_of(sweep.frames, Config().updated(changes))
+    assert np.array_equal(stacker.preview(), stacker.result().image)
+    assert not np.array_equal(stacker.preview(), fuse(sweep.frames).image)
+
+
+def test_the_live_preview_becomes_the_saved_picture_once_the_focus_rests(sweep, tmp_path):
+    with Pipeline(f"watch:{write_frames(sweep.frames, tmp_path)}") as pipeline:
+        until(lambda: pipeline.report().frames_fused == len(sweep.frames))
+        saved = pipeline.result().image
+        until(lambda: psnr(pipeline.preview(), saved) > 52, 30)
+
+
+@pytest.mark.parametrize(
+    ("first", "then"), [("auto", "cli-s"), ("cli-s", "auto"), ("pixel", "auto")]
+)
+def test_the_method_can_be_changed_after_the_sweep(launch, folder, sweep, tmp_path, first, then):
+    program = launch("live", folder, "--port", 0, "--method", first)
+    until(lambda: program.status()["state"] == "ended")
+    program.post("/api/settings", method=then)
+
+    def saved_with_it():
+        stack = tmp_path / program.post("/api/save")["path"]
+        return f'"method": "{then}"' in (stack / "stack.json").read_text() and stack
+
+    saved = fused(until(saved_with_it))
+    assert psnr(saved, fuse(sweep.frames, method=then).image) > (50 if then == "auto" else 33)
+
+
+def test_the_picture_needs_no_frame_that_was_let_go(shaky_sweep):
+    tight = stacker_of(shaky_sweep.frames, Config().updated({"fuse.memory": 1}))
+    assert np.array_equal(tight.result().image, fuse(shaky_sweep.frames).image)
+
+
+def test_files_are_read_once_and_get_no_decision_that_is_then_discarded(sweep, monkeypatch):
+    class Counted(list):
+        readings = 0
+
+        def __iter__(self):
+            for frame in super().__iter__():
+                self.readings += 1
+                yield frame
+
+    decisions, frames = count_calls(monkeypatch, CliS, "decide"), Counted(sweep.frames)
+    fuse(frames)
+    assert frames.readings <= len(frames) + 1  # the first is looked at to tell arrays from paths
+    assert len(decisions) == 3  # until it is plain that this is no pair or triple
+
+
+def test_heights_do_not_depend_on_how_much_of_a_file_fits_in_memory():
+    frames = record(microscope("tissue", steps=12)).frames
+    tight = fuse(frames, Config().updated({"fuse.memory": 1}))
+    assert np.array_equal(tight.depth, fuse(frames).depth)
+
+
+def test_a_focus_that_rests_neither_outweighs_the_sweep_nor_takes_time(monkeypatch):
+    scope = microscope("tissue", width=320, height=240, steps=20, blur=4, noise=4)
+    path = [*range(8), *[8] * 200, *range(9, 20)]
+    clean, resting = record(scope), record(scope, path)
+    expected = psnr(fuse(clean.frames).image, clean.picture)
+    weighed = count_calls(monkeypatch, Weigher, "weigh")
+    assert (
+        psnr(stacker_of(resting.frames, positions=path).preview(), clean.picture) > expected - 0.1
+    )
+    assert len(weighed) < 30
+
+
+def test_a_sharper_frame_wins_even_at_a_focus_that_has_been_seen_often(sweep):
+    frames = [*[sweep.frames[0]] * 20, sweep.picture]
+    assert psnr(stacker_of(frames, STEADY, [0] * 21).preview(), sweep.picture) > 35
+
+
+def test_the_first_frames_are_blended_again_once_the_stack_turns_out_to_move(monkeypatch):
+    sweep = record(microscope("steps", width=320, height=240, **SHAKE))
+    corrected = psnr(fuse(sweep.frames).image, sweep.picture)
+    monkeypatch.setattr("sweepfuse.pipeline.methods.engine._EARLY_FRAMES", 0)
+    assert corrected > psnr(fuse(sweep.frames).image, sweep.picture) + 1
+
+
+def test_fine_texture_that_no_frame_blurs_is_not_taken_for_noise():
+    sweep = record(microscope("tissue", width=320, height=240, steps=6, blur=0.05, noise=0))
+    assert psnr(fuse(sweep.frames, STEADY).image, sweep.picture) > 50
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("channels", [1, 6])
+def test_the_unit_of_brightness_and_the_number_of_channels_change_nothing(
+    shaky_sweep, scale, channels
+):
+    grey = np.array(shaky_sweep.frames)[..., 1:2]
+    found = fuse((grey.repeat(channels, 3) * scale).astype(np.float32)).image / scale
+    assert np.abs(np.atleast_3d(found) - fuse(grey).image[..., None]).mean() < 0.4
+
+
+def test_soft_noisy_optics_give_no_patchwork_at_any_moment():
+    frames = record(microscope("soft", width=400, height=300)).frames
+    assert max(found.invented for found in preview_scores(frames, 1).values()) < 0.03
+    hard = fuse(frames, method="cli-s")
+    assert score(hard.image, frames, poses_of(hard.description)).invented > 0.03
+
+
+@pytest.mark.parametrize("name", ["micro-scorpion", "micro-blood", "micro-leaves"])
+def test_real_microscope_stacks_get_no_invented_detail_and_stay_sharp(data, name):
+    frames = read_frames(data / "stacks" / name)
+    result = fuse(frames)
+    saved = score(result.image, frames, poses_of(result.description))
+    assert saved.invented < 0.01
+    assert saved.sharpness > 0.85
+    assert max(found.invented for found in preview_scores(frames, 1).values()) < 0.03
+
+
+def test_fringes_draw_no_bridges_between_real_blood_cells(data):
+    frames = read_frames(data / "stacks/micro-blood")
+    darker = gaussian(frames[5][..., 1], 1) - gaussian(fuse(frames, STEADY).image[..., 1], 1)
+    assert (darker > 30).mean() < 0.001
+
+
+@pytest.mark.parametrize("scene", ["tissue", "steps"])
+def test_a_stack_that_is_magnified_past_its_detail_fuses_as_well(scene):
+    scores = []
+    for factor in (1, 4):
+        sweep = enlarged_sweep(scene, factor, same_light=True, width=192, height=144, steps=14)
+        scores.append(
+            psnr(reduced(fuse(sweep.frames).image, factor), reduced(sweep.picture, factor))
+        )
+    assert scores[1] > scores[0] - 1
