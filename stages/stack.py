@@ -69,6 +69,8 @@ class Stack:
     energies: Sequence[Slice] = ()
     """The engine's measures of the frames, packed. A very long sweep keeps fewer than it has
     records."""
+    fluorescence: bool = False
+    """Whether the frames show light given off on a dark ground, whose values are measurements."""
 
     @property
     def positions(self) -> Array:

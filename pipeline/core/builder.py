@@ -42,7 +42,7 @@ class StackBuilder:
     ) -> None:
         require_feasible(config.method, form, 1)
         self.config = config
-        self.has_z = False
+        self.has_z = self.fluorescence = False
         self._form, self._canvas, self._plan = form, canvas, Plan(config, streamed)
         self._first_number: int | None = None
         self._captured = self._rejected = 0
@@ -58,7 +58,7 @@ class StackBuilder:
         if ticket.pose is None:
             self._rejected += 1
             return
-        self.has_z = ticket.z is not None
+        self.has_z, self.fluorescence = ticket.z is not None, ticket.fluorescence
         pose, position = ticket.pose, ticket.focus.position
         record = Record(number, position, pose)
         self.fuser.revise(ticket.focus.revised)
@@ -104,7 +104,9 @@ class StackBuilder:
 
     def freeze(self) -> Finished:
         stack = replace(
-            self.fuser.freeze(), blended=self._engine.picture() if self._engine else None
+            self.fuser.freeze(),
+            blended=self._engine.picture() if self._engine else None,
+            fluorescence=self.fluorescence,
         )
         return Finished(stack, self.counts, self.has_z)
 

@@ -91,7 +91,7 @@ class RegisterStep(Step):
 
     def flush(self) -> list[Item]:
         held, self._held = self._held, []
-        return [ticket.rejected() for ticket in held]
+        return [ticket.rejected("it does not match the others") for ticket in held]
 
     def _process(self, ticket: Ticket) -> list[Item]:
         if ticket.idle:
@@ -114,7 +114,7 @@ class RegisterStep(Step):
         if not (self._held and self._held_registrar.place(pixels).pose):
             passed, self._held_registrar = self.flush(), Registrar(self.config.registration)
             if not self._held_registrar.place(pixels).pose or self._held_registrar.sees_nothing:
-                return [*passed, ticket.rejected()]
+                return [*passed, ticket.rejected("it does not match the others")]
         self._held.append(ticket)
         if boundary := self._splitter.after_mismatch(len(self._held), len(self.slots)):
             held, self._held = self._held, []

@@ -38,9 +38,15 @@ class Ticket(BaseMessage):
     """Counts the run's frames from 0, dropped ones included."""
     captured_at: float
     """By `time.monotonic`."""
+    name: str = ""
+    """What to call the frame in a message, such as its file name."""
     z: float | None = None
     pose: Pose | None = IDENTITY
     """None once the frame is rejected."""
+    rejection: str = ""
+    """Why it was, in words that can follow "Frame 3 was left out: "."""
+    fluorescence: bool = False
+    """Whether the frames so far show light given off on a dark ground."""
     estimate: Pose = IDENTITY
     """The pose as measured, which is applied only once the stack is known to move."""
     noise: Noise | None = None
@@ -53,8 +59,11 @@ class Ticket(BaseMessage):
 
     @classmethod
     def of(cls, frame: Frame, *, slot: int, number: int, captured_at: float) -> Self:
-        pose = IDENTITY if frame.usable and not frame.idle else None
-        ticket = cls(slot=slot, number=number, captured_at=captured_at, pose=pose, idle=frame.idle)
+        ticket = cls(
+            slot=slot, number=number, captured_at=captured_at, name=frame.name, idle=frame.idle
+        )
+        if frame.idle or not frame.usable:
+            return ticket.rejected("" if frame.idle else "it could not be read")
         return ticket if frame.z is None else ticket.updated(z=float(frame.z))
 
     def updated(self, **findings: float | Pose | Noise | Focus | None) -> Self:
@@ -65,11 +74,11 @@ class Ticket(BaseMessage):
         for name, finding in findings.items():
             if not all(abs(number) < _LARGEST for number in _numbers_in(finding)):
                 log.warning("Frame %d is rejected, as its %s is not finite.", self.number, name)
-                return self.rejected()
+                return self.rejected(f"its {name} is not finite")
         return self.model_copy(update=findings)
 
-    def rejected(self) -> Self:
-        return self.model_copy(update={"pose": None})
+    def rejected(self, reason: str) -> Self:
+        return self.model_copy(update={"pose": None, "rejection": reason})
 
 
 def _numbers_in(finding: float | Pose | Noise | Focus | None) -> tuple[float, ...]:
