@@ -9,27 +9,24 @@ from ..scores import SMOOTH_SIDE, TILE_SIDE, Noise, Scores
 
 _CLEAR_RATIO = 1.08
 """How many times its best score so far a tile must reach. Lower lets shake pass for sharpness."""
-_CLEAR_NOISE = 0.3
-"""Noise amplitudes that it must have on top of that. Lower lets noise pass for sharpness."""
+_CLEAR_NOISE = np.array([0.3, 0.1], np.float32)
+"""Noise amplitudes that it must have on top of that: in its score, and in its coarse octaves, which
+alone show a faint specimen. Lower lets noise pass for sharpness."""
 
 
 class Novelty:
     """A cheap look at a frame, tile by tile, that can spare it being weighed."""
 
     def __init__(self, canvas_size: tuple[int, ...]) -> None:
-        self._best: Array = np.zeros(blocks_in(canvas_size, TILE_SIDE), np.float32)
+        self._best: Array = np.zeros((*blocks_in(canvas_size, TILE_SIDE), 2), np.float32)
 
     def add(self, scores: Scores, noise: Noise, placement: Placement, *, needed: bool) -> bool:
         """Whether to weigh a frame: if it is `needed` anyway, or if it has something new."""
-        gain, tiles = (
-            np.float32(placement.mean_gain),
-            block_means(scores.coarse, TILE_SIDE // SMOOTH_SIDE),
-        )
+        gain, side = np.float32(placement.mean_gain), TILE_SIDE // SMOOTH_SIDE
+        tiles = np.dstack([block_means(plane, side) for plane in (scores.coarse, scores.broad)])
         tiles = placement.shrunk(TILE_SIDE).warp(tiles, outside=0) * gain
-        if (
-            needed
-            or (tiles > _CLEAR_RATIO * self._best + _CLEAR_NOISE * noise.amplitude * gain).any()
-        ):
-            np.maximum(self._best, tiles, out=self._best)
-            return True
-        return False
+        bar = _CLEAR_RATIO * self._best + _CLEAR_NOISE * (noise.amplitude * gain)
+        if not (needed or (tiles > bar).any()):
+            return False
+        np.maximum(self._best, tiles, out=self._best)
+        return True

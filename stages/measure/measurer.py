@@ -7,7 +7,7 @@ from ..buffers import Slot
 from ..errors import InputError
 from ..frames import Array, FrameFormat
 from ..geometry.placement import Placement
-from ..imaging.filters import block_means, enlarge, gaussian, noise_level, to_grey
+from ..imaging.filters import block_means, gaussian, noise_level, to_grey
 from ..scores import SMOOTH_SIDE, Noise, weight_side
 from .laplacian import FRACTION, WIDEST_SIGMA, laplacian
 from .scorer import Scorer
@@ -56,22 +56,20 @@ class Measurer:
         if self._block_side:
             self._respond_as_published(grey, self._block_side, slot)
         else:
-            self._respond_with_score(slot)
+            self._respond_with_score(grey, slot)
         return noise
 
-    def _respond_with_score(self, slot: Slot) -> None:
+    def _respond_with_score(self, grey: Array, slot: Slot) -> None:
+        if self._cell_side < SMOOTH_SIDE:  # a small frame's live heights are finer than its scores
+            self._respond_as_published(grey, self._cell_side, slot)
+        else:
+            block_means(slot.scores.middling, self._cell_side // SMOOTH_SIDE, slot.cell_response)
         slot.set_block_side(weight_side(self._form))
+        fine = slot.scores.fine
         if slot.response.dtype == np.uint16:
-            cv2.addWeighted(
-                slot.scores.fine, _SCORE_FRACTION, slot.scores.fine, 0, 0, slot.response, cv2.CV_16U
-            )
+            cv2.addWeighted(fine, _SCORE_FRACTION, fine, 0, 0, slot.response, cv2.CV_16U)
         else:
-            np.copyto(slot.response, slot.scores.fine)
-        middling, cells = slot.scores.middling, slot.cell_response
-        if self._cell_side < SMOOTH_SIDE:
-            np.copyto(cells, enlarge(middling, SMOOTH_SIDE // self._cell_side, cells.shape))
-        else:
-            block_means(middling, self._cell_side // SMOOTH_SIDE, cells)
+            np.copyto(slot.response, fine)
 
     def _respond_as_published(self, grey: Array, block_side: int, slot: Slot) -> None:
         if self._sigma is None:  # all frames get the smoothing that suits the first

@@ -13,8 +13,9 @@ _STEP_SAMPLE = 64
 _WELL_KNOWN = 2.5
 """Earlier frames at one focus, from which on a further one is not worth averaging in. More remove
 more noise while the focus rests, let that focus outweigh others, and take more time."""
-REPEAT_WEIGHT = 0.01
-"""What such a frame counts for. Lower asks a greater lead of one that is sharper all the same."""
+REPEAT_WEIGHT = 0.25
+"""What such a frame counts for if it is sharper somewhere all the same. Lower asks a greater lead
+of it."""
 
 
 class Visits:
