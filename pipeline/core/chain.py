@@ -9,7 +9,7 @@ from ...stages.frames import Array, Frame, FrameFormat, require_format
 from ...stages.geometry.canvas import CanvasGeometry
 from ..config import Config
 from .builder import Finished, StackBuilder
-from .steps import STEPS, Step
+from .steps import STEPS, RegisterStep, Step
 from .stream import Boundary, Item, Ticket
 
 
@@ -73,7 +73,8 @@ class InlineChain:
         return self.builder.freeze()
 
     def _require_picture(self) -> None:
-        if not self.builder.fuser.frames:
+        blank = any(isinstance(step, RegisterStep) and step.all_blank for step in self._steps)
+        if blank or not self.builder.fuser.frames:
             raise InputError(nothing_usable(self._count))
 
     def _require_z(self, z: float | None) -> None:

@@ -12,6 +12,7 @@ from ...stages.geometry.placement import Placement
 from ...stages.geometry.pose import Pose
 from ...stages.imaging.filters import blocks_in
 from ...stages.measure.measurer import Measurer
+from ...stages.register.junk import FOREIGN
 from ...stages.register.registrar import Registrar
 from ...stages.track.tracker import FocusTracker
 from ..config import Config
@@ -89,24 +90,33 @@ class RegisterStep(Step):
         """The latest frames, if they match one another but not the stack."""
         self._held_registrar = Registrar(self.config.registration)
 
+    @property
+    def all_blank(self) -> bool:
+        return self._registrar.all_blank
+
     def flush(self) -> list[Item]:
         held, self._held = self._held, []
-        return [ticket.rejected("it does not match the others") for ticket in held]
+        return [ticket.rejected(FOREIGN) for ticket in held]
 
     def _process(self, ticket: Ticket) -> list[Item]:
         if ticket.idle:
             return [*self.flush(), ticket]
         found = self._registrar.place(self.slots[ticket.slot].pixels) if ticket.pose else None
-        placed = ticket.updated(pose=found.pose, estimate=found.estimate) if found else ticket
+        placed = ticket.model_copy(update={"fluorescence": self._registrar.fluorescence})
+        if found and found.pose:
+            placed = placed.updated(pose=found.pose, estimate=found.estimate)
+        elif found:
+            placed = placed.rejected(found.reason)
         pose = placed.pose
         displacement = self._placement(pose).displacement if pose else 0.0
         number = self._number(ticket)
         if boundary := self._splitter.after_registration(number, ticket.z, pose, displacement):
             return [*self.handle(boundary), *self.handle(ticket)]
-        if found and not found.pose and self._splitter.enabled:
+        if found and found.false_start:
+            return [*self.flush(), Boundary(reason="false start", rejection=found.reason), placed]
+        if found and found.reason == FOREIGN and self._splitter.enabled:
             return self._hold(ticket)
-        false_start = [Boundary(reason="false start")] if found and found.false_start else []
-        return [*self.flush(), *false_start, placed]
+        return [*self.flush(), placed]
 
     def _hold(self, ticket: Ticket) -> list[Item]:
         """Keep back a frame that may show a new specimen, so that its stack loses no frame."""
@@ -114,7 +124,7 @@ class RegisterStep(Step):
         if not (self._held and self._held_registrar.place(pixels).pose):
             passed, self._held_registrar = self.flush(), Registrar(self.config.registration)
             if not self._held_registrar.place(pixels).pose or self._held_registrar.sees_nothing:
-                return [*passed, ticket.rejected("it does not match the others")]
+                return [*passed, ticket.rejected(FOREIGN)]
         self._held.append(ticket)
         if boundary := self._splitter.after_mismatch(len(self._held), len(self.slots)):
             held, self._held = self._held, []

@@ -97,6 +97,8 @@ class Boundary(BaseMessage):
     kind: Literal["boundary"] = "boundary"
     reason: Literal["reset", "stop", "sweep", "moved", "specimen", "false start"]
     """After a false start the stack goes on, but its frames so far count as rejected."""
+    rejection: str = ""
+    """After a false start, why they do, in the words of `Ticket.rejection`."""
     carry: Pose | None = None
     """Where the next stack's first frame lies in this one, if that is known."""
 

@@ -29,8 +29,8 @@ _CONVERGED_NOISY = 0.04
 _MOST_STEPS = 8
 """Corrections on each level. More recover from a worse guess, and cost time on hopeless frames."""
 _LEAST_MATCH = 0.5
-"""The correlation below which a frame cannot be placed. Higher rejects more foreign frames, and
-more that are only very blurred.
+"""The correlation below which a frame cannot be placed. Higher is misled by fewer foreign frames,
+and follows fewer that are only very blurred.
 """
 _SURE_MATCH = 0.8
 """The correlation below which a wide search is tried too. Higher catches more jolts, more slowly.
@@ -62,7 +62,12 @@ def align(key: Thumbnail, frame: Thumbnail, guess: Array, model: str) -> Alignme
     return best if best.match >= _LEAST_MATCH else None
 
 
-def _correlation(key: Array, moved: Array) -> float:
+def outline_match(key: Thumbnail, frame: Thumbnail, matrix: Array) -> float:
+    """The correlation of the two outlines, once `matrix` has aligned them."""
+    return correlation(key.outline, warp(frame.outline, matrix, key.scale(len(key.levels) - 1)))
+
+
+def correlation(key: Array, moved: Array) -> float:
     """Pearson's r where `moved` is not NaN, or 0 if that is too little of it."""
     inside = np.isfinite(moved)
     a, b = key[inside].astype(float), moved[inside].astype(float)
@@ -94,8 +99,7 @@ def _coarse_to_fine(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str)
             coarse_or_clean = level or step.error < _NOISY_ERROR
             if length < (_CONVERGED if coarse_or_clean else max(_CONVERGED_NOISY, step.error)):
                 break
-    match = _correlation(key.outline, warp(frame.outline, matrix, key.scale(coarsest)))
-    return Alignment(matrix, error, match)
+    return Alignment(matrix, error, outline_match(key, frame, matrix))
 
 
 def _search_shift(key: Thumbnail, frame: Thumbnail) -> Array:

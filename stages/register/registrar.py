@@ -1,73 +1,45 @@
-"""A sweep's frames in; each one's pose out, found so that small errors do not pile up.
+"""A sweep's frames in; each one's pose out, or the reason why it is junk.
 
-Some frames are kept as *keyframes*. A frame is aligned with the keyframe that looks most like it,
-which is the one at nearly the same focus. Resting and returning therefore add no drift. The pose
-stays the identity, which costs no resampling, until the motion clearly exceeds the error gathered
-along the chain of keyframes.
+A frame that cannot be aligned is where the frame before it is. Fluorescence gets no gain and no
+change of scale, and its empty planes are kept.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..frames import Array
-from ..geometry.pose import IDENTITY, Pose, corner_shift, inverse
-from ..imaging.filters import gaussian, shrink, shrink_factor
-from .align import align
-from .gain import relative_gain
+from ..geometry.pose import IDENTITY, Pose
+from .evidence import Verdict, several_objects
+from .fluorescence import FluorescenceDetector, glows, on_dark_ground
+from .follower import Follower
+from .junk import BLANK, FOREIGN, FOREIGN_FIRST, NOISE, related, why_junk
+from .keyframes import PlacedFrame
 from .settings import RegistrationSettings
-from .thumbnail import Thumbnail, warp
+from .thumbnail import Thumbnail
 
-_MOST_KEYFRAMES = 48
-"""Beyond this many keyframes, the one most like its neighbour is dropped. More cover a long sweep
-more finely, and cost memory and time.
+_LOOK_EVERY = 8
+"""With no registration, only one in so many frames of a lit stack is searched for fluorescence.
+Fewer cost more time; more can miss a stack's only plain frames.
 """
-_KEYFRAME_MARGIN = 0.025
-"""A frame becomes a keyframe when the next correlates this much better with it than with any
-keyframe. Lower aligns frames of nearer focus, along a longer chain of errors.
-"""
-_LEAST_MOTION = 0.3
-"""Motion of fewer pixels is not corrected. Lower is more exact, and resamples more stacks."""
-_LEAST_GAIN = 0.01
-"""A smaller log gain (about 1 %) is not corrected. Lower evens out fainter flicker, at more work.
-"""
-_SIGNIFICANCE = 5.0
-"""The standard errors that motion or gain must exceed to be corrected. Lower corrects sooner, and
-takes defocus for motion more often.
-"""
-_HIDDEN_BY_BLUR = 10.0
-"""Pixels of motion that do no harm between two frames whose detail has nothing in common. Higher
-leaves more short stacks unaligned.
-"""
-_GAIN_FROM_BLUR = 0.05
-"""The log gain that blur alone can feign between two such frames. Higher leaves more flicker."""
-_TREND_WEIGHT = 0.3
-"""The latest move's share in the prediction of the next. Higher adapts faster, and follows shake.
-"""
-_DETAIL_PIXELS = 40_000
-"""The most pixels on which frames are compared with keyframes. More see finer detail, more slowly.
+_ALIKE = 0.9
+"""Two planes are alike if their detail correlates this well, and their contrast is as close."""
+_SETTLED = 4
+"""After so many planes of fluorescence that are alike, an unrelated one is another specimen. Fewer
+take a new layer for that.
 """
 
 
 @dataclass(frozen=True)
 class Registration:
     pose: Pose | None
-    """The pose to fuse with, or None if the frame cannot be placed."""
+    """The pose to fuse with, or None if the frame is junk."""
     estimate: Pose = IDENTITY
     """The pose as measured, for the final pass to use should the stack turn out to move."""
     false_start: bool = False
-    """The frames so far showed only noise unlike this one, and the stack should start here."""
-
-
-@dataclass(frozen=True)
-class _PlacedFrame:
-    """A frame's estimated place in the stack, and the standard errors gathered on the way."""
-
-    thumbnail: Thumbnail
-    matrix: Array
-    log_gain: Array
-    error: float = 0.0
-    gain_error: float = 0.0
+    """The frames so far were junk after all, and the stack should start here."""
+    reason: str = ""
+    """Why this frame is junk, or after a false start why those before it were."""
 
 
 class Registrar:
@@ -75,129 +47,117 @@ class Registrar:
 
     def __init__(self, settings: RegistrationSettings) -> None:
         self._settings = settings
-        self._keyframes: list[_PlacedFrame] = []
-        self._key_details: list[Array] = []
-        self._key_index = 0
-        self._last: _PlacedFrame | None = None
-        self._last_detail: Array = np.empty(0)
-        self._last_correlation, self._trend = 1.0, np.eye(3)
-        self._count = 0
-        self._moves = self._flickers = False
+        self._detector = FluorescenceDetector(settings.fluorescence)
+        self._follower: Follower | None = None
+        self._seen = self._blanks = self._alike = 0
+        self._stray: Thumbnail | None = None
+        """A frame that did not match the first, while that stands alone."""
 
-    def place(self, pixels: Array) -> Registration:
-        if self._settings.model == "none":
-            return Registration(IDENTITY)
-        thumbnail = Thumbnail(pixels)
-        if thumbnail.blank:
-            return Registration(None)
-        if self._last is None:
-            return Registration(self._begin(thumbnail))
-        placed = self._follow(thumbnail, self._last)
-        if placed is not None:
-            # Focus breathing and drift are steady, so small moves predict the next. Jolts do not.
-            move = placed.matrix @ inverse(self._last.matrix)
-            if corner_shift(move, thumbnail.size) < 2 * thumbnail.factor:
-                self._trend = (1 - _TREND_WEIGHT) * self._trend + _TREND_WEIGHT * move
-            self._last = placed
-            return self._registration(placed)
-        if not thumbnail.faint and self.sees_nothing:
-            return Registration(self._begin(thumbnail), false_start=True)
-        return Registration(None)
+    @property
+    def fluorescence(self) -> bool:
+        """Whether the frames so far show light given off on a dark ground."""
+        return self._detector.found
 
     @property
     def sees_nothing(self) -> bool:
         """Whether all frames so far were little but noise."""
-        return all(key.thumbnail.faint for key in self._keyframes)
+        keyframes = self._follower.keyframes.frames if self._follower else []
+        return all(key.thumbnail.faint for key in keyframes)
 
-    def _begin(self, thumbnail: Thumbnail) -> Pose:
-        self._last = _PlacedFrame(thumbnail, np.eye(3), np.zeros(len(thumbnail.colour)))
-        self._keyframes, self._key_details, self._key_index = [self._last], [_detail(self._last)], 0
-        self._last_detail, self._count = self._key_details[0], 0
-        self._moves = self._flickers = False
-        return IDENTITY
+    @property
+    def all_blank(self) -> bool:
+        """Whether frames were kept as empty planes, and no other has followed."""
+        return self._blanks > 0 and self._follower is None
 
-    def _follow(self, thumbnail: Thumbnail, last: _PlacedFrame) -> _PlacedFrame | None:
-        """Place a frame that comes after `last`, and update the keyframes. None if it fits none."""
-        key = self._keyframes[self._key_index]
-        placed = self._align_to(thumbnail, key, self._trend @ last.matrix)
-        if placed is None and key is not last:
-            placed = self._align_to(thumbnail, last, last.matrix)
-        if placed is None:
-            # Between the layers of a specimen there may be nothing to align: keep the last pose.
-            if not (
-                (thumbnail.faint or last.thumbnail.faint) and thumbnail.resembles(last.thumbnail)
-            ):
-                return None
-            placed = replace(last, thumbnail=thumbnail)
+    def place(self, pixels: Array) -> Registration:
+        self._seen += 1
+        if self._settings.model == "none":
+            return self._leave(pixels)
+        thumbnail = Thumbnail(pixels)
+        if self._follower is None:
+            return self._place_first(pixels, thumbnail)
+        follower = self._follower
+        placed = None if thumbnail.blank else follower.locate(thumbnail)
+        if placed is None and (reason := self._why_junk(pixels, thumbnail, follower)):
+            if reason != FOREIGN or not (earlier := self._why_false_start(thumbnail, follower)):
+                return Registration(None, reason=reason)
+            self._detector = FluorescenceDetector(self._settings.fluorescence)
+            self._begin(pixels, thumbnail)
+            return Registration(IDENTITY, false_start=True, reason=earlier)
+        self._detector.see(pixels, thumbnail)
+        if placed and self.fluorescence and not self._detector.certain and follower.swells(placed):
+            self._detector.settle(found=True)
+        if self._was_misled(follower):
+            self._begin(pixels, thumbnail)
+            return Registration(IDENTITY)
+        if not thumbnail.blank:
+            self._follow(thumbnail, placed, follower)
+        return Registration(follower.pose, follower.estimate)
 
-        detail = _detail(placed)
-        correlations = [float(detail @ other) for other in self._key_details]
-        nearest, to_last = int(np.argmax(correlations)), float(detail @ self._last_detail)
-        if to_last > correlations[nearest] + _KEYFRAME_MARGIN:
-            self._add_keyframe(last, self._last_detail)
-        elif correlations[nearest] > correlations[self._key_index] + _KEYFRAME_MARGIN / 2:
-            self._key_index = nearest
-        if self._keyframes[self._key_index] is not key:
-            placed = (
-                self._align_to(thumbnail, self._keyframes[self._key_index], placed.matrix) or placed
-            )
-        self._last_detail, self._last_correlation = detail, to_last
-        return placed
+    def _leave(self, pixels: Array) -> Registration:
+        """With no registration, the frames are only searched for fluorescence."""
+        due = self.fluorescence or self._seen <= 2 * _LOOK_EVERY or self._seen % _LOOK_EVERY == 0
+        if due and not (self._detector.settled or self._detector.certain):
+            self._detector.see(pixels, Thumbnail(pixels))
+        return Registration(IDENTITY)
 
-    def _align_to(
-        self, thumbnail: Thumbnail, key: _PlacedFrame, guess: Array
-    ) -> _PlacedFrame | None:
-        """Place a frame by aligning it with `key`. `guess` maps the stack to the frame."""
-        relative = guess @ inverse(key.matrix)
-        found = align(key.thumbnail, thumbnail, relative, self._settings.model)
-        if found is None:
-            return None
-        gain, gain_error = np.zeros_like(key.log_gain), 0.0
-        if self._settings.gain and not (thumbnail.signed or key.thumbnail.signed):
-            gain, gain_error = relative_gain(key.thumbnail, thumbnail, found.matrix)
-        # Errors from defocus keep their sign along a sweep, so they add up in full.
-        return _PlacedFrame(
-            thumbnail,
-            found.matrix @ key.matrix,
-            key.log_gain + gain,
-            key.error + found.error,
-            key.gain_error + gain_error,
-        )
+    def _place_first(self, pixels: Array, thumbnail: Thumbnail) -> Registration:
+        if thumbnail.blank:
+            # Only later frames tell an empty plane from a fault. A colour camera's is a fault.
+            camera = pixels.dtype == np.uint8 and pixels.shape[2] == 3
+            may_glow = self.fluorescence or not (self._detector.settled or camera)
+            if not (may_glow and on_dark_ground(pixels, thumbnail)):
+                return Registration(None, reason=why_junk(pixels, thumbnail, thumbnail))
+            self._blanks += 1
+            return Registration(IDENTITY)
+        self._begin(pixels, thumbnail)
+        empty = thumbnail.faint and on_dark_ground(pixels, thumbnail)
+        if self._blanks and not (self.fluorescence or empty):
+            return Registration(IDENTITY, false_start=True, reason=BLANK)
+        return Registration(IDENTITY)
 
-    def _add_keyframe(self, placed: _PlacedFrame, detail: Array) -> None:
-        if len(self._keyframes) == _MOST_KEYFRAMES:
-            pairs = zip(self._key_details, self._key_details[1:], strict=False)
-            redundant = 1 + int(np.argmax([before @ after for before, after in pairs]))
-            del self._keyframes[redundant], self._key_details[redundant]
-        self._key_index = len(self._keyframes)
-        self._keyframes.append(placed)
-        self._key_details.append(detail)
+    def _begin(self, pixels: Array, thumbnail: Thumbnail) -> None:
+        self._detector.see(pixels, thumbnail)
+        self._follower = follower = Follower(thumbnail, self._settings)
+        follower.glowing, follower.sectioned = self._detector.found, self._detector.certain
 
-    def _registration(self, placed: _PlacedFrame) -> Registration:
-        """Apply motion, and gain, from the first frame at which each is significant."""
-        # In a stack of a few unlike frames, each region is sharp in one. A pixel or two of
-        # motion then leaves no double image, while resampling would blur the sharp frame.
-        # `coarseness` is large for such a stack, and near 0 for a long or finely stepped one.
-        self._count += 1
-        coarseness = np.sqrt(max(0.0, 1 - self._last_correlation)) / self._count
-        least_motion = max(
-            _LEAST_MOTION, _SIGNIFICANCE * placed.error, _HIDDEN_BY_BLUR * coarseness
-        )
-        least_gain = max(
-            _LEAST_GAIN, _SIGNIFICANCE * placed.gain_error, _GAIN_FROM_BLUR * coarseness
-        )
-        self._moves |= corner_shift(placed.matrix, placed.thumbnail.size) > least_motion
-        self._flickers |= np.abs(placed.log_gain).max() > least_gain
-        estimate = Pose.of(placed.matrix, np.exp(placed.log_gain))
-        return Registration(estimate.only(motion=self._moves, gain=self._flickers), estimate)
+    def _why_junk(self, pixels: Array, thumbnail: Thumbnail, follower: Follower) -> str:
+        """The reason to reject a frame that cannot be aligned, or "" if there is none."""
+        last = follower.last.thumbnail
+        if self.fluorescence and on_dark_ground(pixels, thumbnail):
+            # Planes need have nothing in common, unless those before hardly changed at all.
+            sudden = self._alike >= _SETTLED and not (thumbnail.blank or thumbnail.faint)
+            return FOREIGN if sudden and not related(thumbnail, last) else ""
+        lights_up = thumbnail.contrast > last.contrast and on_dark_ground(pixels, last)
+        if lights_up and not self._detector.settled and glows(pixels, thumbnail):
+            return ""
+        return why_junk(pixels, thumbnail, last)
 
+    def _why_false_start(self, thumbnail: Thumbnail, follower: Follower) -> str:
+        """Why the frames so far are the junk, and not the one that differs from them, or ""."""
+        if self.sees_nothing:
+            return NOISE
+        stray, self._stray = self._stray, None if follower.count else thumbnail
+        outvoted = not follower.count and stray is not None and related(thumbnail, stray)
+        return FOREIGN_FIRST if outvoted else ""
 
-def _detail(placed: _PlacedFrame) -> Array:
-    """The frame, band-passed and aligned, as a unit vector: dot products are correlations."""
-    finest = placed.thumbnail.levels[0]
-    factor = shrink_factor(finest.shape, _DETAIL_PIXELS)
-    small = shrink(finest, factor)
-    band = small - gaussian(small, 1.5)
-    detail = warp(band, placed.matrix, factor * placed.thumbnail.factor).ravel()
-    detail[np.isnan(detail)] = 0
-    return np.asarray(detail / (np.linalg.norm(detail) + 1e-30), np.float32)
+    def _was_misled(self, follower: Follower) -> bool:
+        """Pass on the detector's news. True if sections may have been taken for motion till now."""
+        newly_found = self._detector.found and not follower.glowing
+        newly_certain = self._detector.certain and not follower.sectioned
+        follower.glowing, follower.sectioned = self._detector.found, self._detector.certain
+        if follower.moves and newly_certain:
+            return not several_objects(follower.last.thumbnail)
+        if follower.moves:
+            return newly_found and follower.verdict() < Verdict.PROVED
+        return newly_certain
+
+    def _follow(self, thumbnail: Thumbnail, placed: PlacedFrame | None, follower: Follower) -> None:
+        detector, before = self._detector, follower.last.thumbnail
+        follower.add(thumbnail, placed)
+        if detector.found and not detector.certain and follower.moves and follower.breathes():
+            detector.settle(found=False)
+            follower.glowing = False
+        as_bright = abs(thumbnail.contrast - before.contrast) < (1 - _ALIKE) * before.contrast
+        alike = as_bright and follower.keyframes.likeness > _ALIKE
+        self._alike = self._alike + 1 if alike else 0

@@ -14,3 +14,5 @@ class RegistrationSettings(Settings):
     """`similarity` follows shift, scale and rotation. `none` also turns off gain and rejection."""
     gain: bool = True
     """Even out flicker of exposure and white balance."""
+    fluorescence: bool | None = None
+    """Fluorescence gets no gain or scaling, and keeps its empty planes. Unset, the frames tell."""

@@ -24,6 +24,9 @@ more exactly, and more slowly.
 """
 _COLOUR_PIXELS = 20_000
 """The most pixels of the copy on which gain is measured. More cost time."""
+_NEARLY_CLIPPED = 0.995
+"""Noise leaves clipped areas above this share of the brightest. Lower loses more of a plain ground.
+"""
 _COARSEST_SIDE = 32
 """The least side of the coarsest level, in pixels. Lower follows larger shifts, on less evidence.
 """
@@ -53,11 +56,24 @@ class Thumbnail:
         """Whether any value is negative. Zero is then not black, so no gain can be applied."""
         self.outline = plain[-1] - gaussian(plain[-1], 4)
         """The coarsest level without its shading: what survives heavy defocus."""
+        self.contrast = float(cv2.meanStdDev(plain[min(1, len(plain) - 1)])[1][0, 0])
         self._plain = plain[0]
+        self._rounding = (pixels.dtype.kind == "u") * 12**-0.5 / self.factor
+        """The noise of whole numbers, which is all there is in a plane with a few photons."""
+
+    @cached_property
+    def clipping(self) -> list[float]:
+        """For each channel, the mean from which a cell of `colour` may be clipped.
+
+        A camera need not use its type's whole range, so this is just below the brightest cell.
+        Where nothing is clipped, that costs a few cells.
+        """
+        brightest = self.colour[:, ::3, ::3, 0].max(axis=(1, 2))
+        return [_NEARLY_CLIPPED * value for value in brightest.tolist()]
 
     @cached_property
     def noise(self) -> float:
-        return noise_level(self._plain)
+        return max(noise_level(self._plain), self._rounding)
 
     @cached_property
     def faint(self) -> bool:
