@@ -26,4 +26,7 @@ METHODS = {
     "cab": Method("cab:fuse"),
     "pyramid": Method("sml:pyramid"),
     "pixel": Method("sml:pixel"),
+    "max": Method("projections:maximum"),
+    "mean": Method("projections:mean"),
+    "median": Method("projections:median"),
 }
