@@ -2,15 +2,21 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError, RunError
-from ...frames import UNREADABLE, Frame
+from ...frames import Frame
 from ..formats.listing import is_ours, looks_like_picture, natural_order
-from ..formats.picture_files import read_picture
+from ..formats.orientations import announce, fits_better, likeness, reoriented
+from ..formats.picture_files import (
+    overruled_orientations,
+    read_orientation,
+    read_picture,
+    unreadable,
+)
 from ..settings import SourceSettings
 from ..source import Source
 
@@ -26,6 +32,10 @@ and delays every frame."""
 _GIVE_UP_SECONDS = 10.0
 """How long an unchanged, unreadable file is tried before it is skipped. Higher allows for a
 writer that stalls, and lets a broken file hold up the later ones for longer."""
+
+_SAME_SPECIMEN = 0.3
+"""A picture that correlates less with the last one shows something new, and is turned as it states.
+Higher lets a wrong tag through after a big step of focus."""
 
 
 class _FileState(NamedTuple):
@@ -43,6 +53,9 @@ class WatchedFolder(Source):
             raise InputError(f"There is no folder '{folder}' to watch.")
         self._folder = folder
         self._taken: dict[Path, _FileState] = {}
+        self._last: tuple[Frame, int] | None = None
+        """The last frame, and the orientation by which it was turned."""
+        self._announced: set[tuple[int, int]] = set()
         log.info("Watching %s.", folder)
 
     def frames(self) -> Iterator[Frame]:
@@ -63,7 +76,7 @@ class WatchedFolder(Source):
                 state, since = waiting[path]
                 if (
                     now - since < _SETTLE_SECONDS
-                    or (frame := self._read(path, now - since)) is None
+                    or (frame := self._read(path, now - since, waiting)) is None
                 ):
                     break  # later files wait for this one, to keep the order
                 self._taken[path] = state
@@ -71,16 +84,34 @@ class WatchedFolder(Source):
                     yield frame
             time.sleep(_POLL_SECONDS)
 
-    def _read(self, path: Path, unchanged_for: float) -> Frame | None:
+    def _read(self, path: Path, unchanged_for: float, waiting: Iterable[Path]) -> Frame | None:
         """None if the file cannot be read yet, and should be tried again."""
         try:
             frame, self.optical = read_picture(path)
+            stated = read_orientation(path)
         except InputError as error:
             if unchanged_for < _GIVE_UP_SECONDS:
                 return None
             log.warning("%s Skipping it.", error)
-            return UNREADABLE
-        return frame
+            return unreadable(path, error)
+        return frame if is_ours(path) else self._oriented(path, frame, stated, waiting)
+
+    def _oriented(self, path: Path, frame: Frame, stated: int, waiting: Iterable[Path]) -> Frame:
+        """Turned like the last frame, or the first like most of the files that are there."""
+        wanted = stated
+        if self._last is None:
+            _, wanted = overruled_orientations(natural_order(waiting)).get(path, (stated, stated))
+        elif stated != self._last[1]:
+            last, before = self._last
+            turned = reoriented(frame, stated, before).pixels
+            goes_on = likeness(turned, last.pixels) > _SAME_SPECIMEN
+            if goes_on and fits_better(turned, frame.pixels, last.pixels):
+                wanted = before
+        if wanted != stated and (stated, wanted) not in self._announced:
+            self._announced.add((stated, wanted))
+            announce([path])
+        self._last = reoriented(frame, stated, wanted), wanted
+        return self._last[0]
 
     def _states(self) -> dict[Path, _FileState]:
         states = {}

@@ -1,7 +1,10 @@
 """Reads picture files as one frame each, decoding the next few in threads."""
 
-import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from ...errors import InputError
@@ -9,9 +12,8 @@ from ...frames import UNREADABLE, Frame, FrameFormat, require_format
 from ...imaging.prefetch import prefetch
 from ..entries import load_entry
 from ..source import Optical, Source
-from .table import FORMATS, JPEG, format_by_suffix, picture_format_names
-
-log = logging.getLogger(__name__)
+from .orientations import announce, fits_better, reoriented
+from .table import FORMATS, JPEG, Format, format_by_suffix, picture_format_names
 
 _MAGIC_BYTES = 64
 """How much of a file is read to recognise its format; at least the longest `Format.magic`."""
@@ -22,19 +24,21 @@ class PictureFiles(Source):
 
     def __init__(self, paths: Sequence[Path], *, skip_bad: bool = False) -> None:
         self._paths, self._skip_bad = paths, skip_bad
-        self._skipped: set[Path] = set()
+        self._turns = overruled_orientations(paths)
+        if self._turns:
+            announce(list(self._turns))
         self.count = len(paths)
         # The first readable picture sets the size and type that all must have.
         for path in paths:
             try:
-                first, self.optical = read_picture(path)
+                first, self.optical = self._read_turned(path)
                 self._form = FrameFormat.of(first.pixels)
                 self._frame_bytes = first.pixels.nbytes
                 uncompressed = path.stat().st_size >= self._frame_bytes
                 self.replays_quickly = uncompressed or format_by_suffix(path) is JPEG
                 return
             except InputError as error:
-                self._skip(path, error)
+                self._require_skipping(error)
         raise InputError(f"None of the {len(paths)} pictures can be read.")
 
     def frames(self) -> Iterator[Frame]:
@@ -46,40 +50,91 @@ class PictureFiles(Source):
 
     def _read(self, path: Path) -> Frame:
         try:
-            frame, _ = read_picture(path)
+            frame, _ = self._read_turned(path)
             require_format(frame, self._form, 0)
         except InputError as error:
-            self._skip(path, error)
-            return UNREADABLE  # it keeps the later frames at their focus positions
+            self._require_skipping(error)
+            return unreadable(path, error)  # it keeps the later frames at their focus positions
         return frame
 
-    def _skip(self, path: Path, error: InputError) -> None:
-        """Warn once about a bad file, or stop if bad files are not to be skipped."""
+    def _read_turned(self, path: Path) -> tuple[Frame, Optical]:
+        frame, optical = read_picture(path)
+        return reoriented(frame, *self._turns[path]) if path in self._turns else frame, optical
+
+    def _require_skipping(self, error: InputError) -> None:
         if not self._skip_bad:
             raise InputError(f"{error} To go on without it, add --skip-bad.") from error
-        if path not in self._skipped:
-            self._skipped.add(path)
-            log.warning("%s Skipping it.", error)
+
+
+def overruled_orientations(paths: Sequence[Path]) -> dict[Path, tuple[int, int]]:
+    """For each file whose orientation is wrong: the one that it states, and the one that most do.
+
+    Files that cannot be read are passed over. They are reported when their turn comes.
+    """
+    stated = {}
+    for at, path in enumerate(paths):
+        with suppress(InputError):
+            stated[at] = read_orientation(path)
+    if len(votes := Counter(stated.values())) < 2:
+        return {}
+    usual = max(votes, key=lambda orientation: (votes[orientation], orientation == 1))
+    agreeing = [at for at, orientation in stated.items() if orientation == usual]
+
+    @lru_cache(2)
+    def frame_at(at: int) -> Frame | None:
+        with suppress(InputError):
+            return read_picture(paths[at])[0]
+        return None
+
+    turns = {}
+    for at, orientation in stated.items():
+        if orientation != usual and (frame := frame_at(at)):
+            nearest_first = sorted(agreeing, key=lambda other: abs(other - at))
+            neighbour = next(filter(None, map(frame_at, nearest_first)), None)
+            turned = reoriented(frame, orientation, usual)
+            if neighbour and fits_better(turned.pixels, frame.pixels, neighbour.pixels):
+                turns[paths[at]] = orientation, usual
+    return turns
+
+
+def unreadable(path: Path, error: InputError) -> Frame:
+    """The stand-in for a bad file. Its problem is the error's first sentence."""
+    problem = str(error).replace(str(path), "it", 1).partition(". ")[0].removesuffix(".")
+    return replace(UNREADABLE, name=str(path), problem=problem)
 
 
 def read_picture(path: Path) -> tuple[Frame, Optical]:
     """One frame from one file. Its first bytes choose the reader, since a suffix can be wrong."""
-    try:
-        picture: tuple[Frame, Optical] = load_entry(_reader_for(path))(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    with _as_input_error(path):
+        picture: tuple[Frame, Optical] = load_entry(str(_format_of(path).read_frame))(path)
     return picture
 
 
-def _reader_for(path: Path) -> str:
+def read_orientation(path: Path) -> int:
+    """The EXIF orientation, from 1 to 8, by which `read_picture` turns a file."""
+    with _as_input_error(path):
+        reader = _format_of(path).read_orientation
+        orientation: int = load_entry(reader)(path) if reader else 1
+    return orientation if 1 <= orientation <= 8 else 1
+
+
+@contextmanager
+def _as_input_error(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+def _format_of(path: Path) -> Format:
     with path.open("rb") as file:
         head = file.read(_MAGIC_BYTES)
     if not head:
         raise InputError(f"{path} is empty.")
     for entry in FORMATS:
         if entry.read_frame and head.startswith(entry.magic):
-            return entry.read_frame
+            return entry
     named = format_by_suffix(path)
     if named and named.read_frame and not named.magic:
-        return named.read_frame
+        return named
     raise InputError(f"{path} is not a {picture_format_names()} picture.")

@@ -3,6 +3,7 @@
 import io
 import struct
 from pathlib import Path
+from typing import BinaryIO
 
 import cv2
 import numpy as np
@@ -40,9 +41,15 @@ def read_frame(path: Path) -> tuple[Frame, Optical]:
     return Frame(pixels, str(path)), Optical(profile=profile)
 
 
+def read_orientation(path: Path) -> int:
+    """The orientation that `read_frame` applies, from the header alone."""
+    with path.open("rb") as file:
+        return _orientation(_read_header(file, str(path)))
+
+
 def decode(data: bytes, name: str) -> tuple[Array, bytes | None]:
     """The pixels as a viewer shows them, and the ICC profile if there is one."""
-    header = _read_header(data, name)
+    header = _read_header(io.BytesIO(data), name)
     FrameFormat(header.height, header.width, 1, "uint8")  # refuses a huge frame
     whole = header.format != "PNG" or b"IEND" in data[-_PNG_TRAILER_BYTES:]
     # OpenCV can decode a colour JPEG straight to RGB, which saves a conversion from BGR.
@@ -63,13 +70,15 @@ def decode(data: bytes, name: str) -> tuple[Array, bytes | None]:
     return upright(pixels, _orientation(header)), profile
 
 
-def _read_header(data: bytes, name: str) -> ImageFile.ImageFile:
-    if not data:
+def _read_header(file: BinaryIO, name: str) -> ImageFile.ImageFile:
+    start = file.read(max(map(len, _HEADERS)))
+    file.seek(0)
+    if not start:
         raise InputError(f"{name} is empty.")
     for magic, reader in _HEADERS.items():
-        if data.startswith(magic):
+        if start.startswith(magic):
             try:
-                return reader(io.BytesIO(data))
+                return reader(file)
             except (OSError, SyntaxError, ValueError) as error:
                 raise InputError(f"{name} is damaged or only half written.") from error
     raise InputError(f"{name} is not a PNG, JPEG, BMP or WebP picture.")
