@@ -11,6 +11,7 @@ from typing import Any
 from ...stages.capture.extras import extra
 from ...stages.errors import RunError
 from ..config import Config
+from ..core.doubts.telling import failure
 from ..core.report import Report
 from ..offline.batch import Outcome, Task, cluster, find_tasks, run_task
 from ..outputs.atomic import require_writable_file, require_writable_folder, write_text
@@ -38,17 +39,22 @@ def run_batch(
     if todo:
         stop = stop_on_signal()
         with cluster(scheduler, workers) as client, progress_bar() as bar:
-            line = bar.add_task("Stacks", total=len(todo))
+            progress = bar.add_task("Stacks", total=len(todo))
             # A local cluster has just that many workers. Another's is held to the number here.
             at_once = workers if scheduler and workers else len(todo)
             for task, outcome in _outcomes(client, todo, config, at_once, stop):
                 for counts in outcome.counts:
                     report = report.plus(counts, time.monotonic() - started)
-                if outcome.problem:
+                said = [(level, f"{task.source}: {text}") for level, text in outcome.said]
+                for level, line in said:
+                    log.log(level, "%s", line)
+                warnings = [line for level, line in said if level >= logging.WARNING]
+                report = report.warned(warnings)
+                if problem := _problem(outcome):
                     broken.append(task.source)
-                    log.warning("%s was not fused: %s", task.source, outcome.problem)
+                    log.warning("%s %s", task.source, problem)
                 ended += 1
-                bar.advance(line)
+                bar.advance(progress)
     if config.output.report:
         write_text(config.output.report, report.model_dump_json(indent=1))
     if left := len(todo) - ended:
@@ -57,6 +63,14 @@ def run_batch(
         log.info("Fused %d stacks into %s.", len(todo) - len(broken), out)
     if broken:
         raise RunError(f"{len(broken)} of {len(tasks)} stacks failed, first of them {broken[0]}.")
+
+
+def _problem(outcome: Outcome) -> str:
+    """Why a stack counts as failed, in words that follow its name; empty if it does not."""
+    if outcome.problem:
+        return f"was not fused: {outcome.problem}"
+    reason = next(filter(None, map(failure, outcome.counts)), "")
+    return reason and f"has failed: {reason}"
 
 
 def _outcomes(

@@ -9,7 +9,9 @@ import webbrowser
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from ...stages.errors import RunError
 from ..config import Config
+from ..core.doubts.telling import failure
 from .terminal import stop_on_signal
 
 log = logging.getLogger(__name__)
@@ -52,6 +54,8 @@ def run_live(source: str, config: Config) -> None:
         log.info("%s", report.summary())
     if run.error:
         raise run.error
+    if reason := failure(report):
+        raise RunError(reason)
 
 
 def _wait(stop: threading.Event, until: Callable[[], object]) -> None:

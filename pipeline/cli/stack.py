@@ -5,9 +5,11 @@ import time
 from collections.abc import Iterator, Sequence
 
 from ...stages.capture.formats.finding import find_files, open_files
+from ...stages.errors import RunError
 from ...stages.frames import Frame
 from ..config import Config
 from ..core.compiling import announce_compiling, load_numba
+from ..core.doubts.telling import failure
 from ..core.heap import reuse_memory
 from ..core.report import Report
 from ..offline.series import fuse_series
@@ -26,7 +28,7 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
     targets.check(files, *filter(None, [config.output.report]))
     source = open_files(files, config.capture)
     load_numba()
-    report, started = Report(), time.monotonic()
+    report, started, failures = Report(), time.monotonic(), []
     with progress_bar() as bar:
         task = bar.add_task("Stacking", total=source.count)
 
@@ -45,7 +47,10 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
             named.check(files)
             named.write(fused.result, source.optical)
             log.info("Wrote %s", ", ".join(map(str, named)))
-            report = report.plus(fused.result.description.counts, fused.fused_at - started)
+            counts = fused.result.description.counts
+            report = report.plus(counts, fused.fused_at - started).warned(fused.warnings(source))
+            if reason := failure(counts):
+                failures.append(f"{next(iter(named))}: {reason}")
         captured = report.frames_captured
         bar.update(task, description="Done", total=captured, completed=captured)
     if asked_to_stop.is_set():
@@ -53,3 +58,6 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
     log.info("%s", report.summary())
     if config.output.report:
         write_text(config.output.report, report.model_dump_json(indent=1))
+    if failures:
+        more = f" So it is with {len(failures) - 1} more." if failures[1:] else ""
+        raise RunError(failures[0] + more)

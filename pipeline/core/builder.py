@@ -12,12 +12,16 @@ from ...stages.frames import FrameFormat
 from ...stages.fuse.fuser import Fuser
 from ...stages.fuse.history import History
 from ...stages.fuse.store import SliceStore
+from ...stages.geometry.placement import Placement
 from ...stages.stack import Record, Stack
 from ..config import Config
 from ..methods.engine import Engine
 from ..methods.running import require_feasible
+from .doubts.rejections import Rejections
+from .doubts.survey import Curves, Survey
 from .plan import Plan
 from .report import Counts
+from .result import RejectedFrame
 from .stream import Ticket
 
 
@@ -28,6 +32,9 @@ class Finished:
     stack: Stack
     counts: Counts
     has_z: bool
+    curves: Curves | None
+    """None if the sweep is not to be judged."""
+    rejected: list[RejectedFrame]
 
     def without_slices(self) -> "Finished":
         """The same with no past frames, which are most of its memory."""
@@ -46,6 +53,7 @@ class StackBuilder:
         self._form, self._canvas, self._plan = form, canvas, Plan(config, streamed)
         self._first_number: int | None = None
         self._captured = self._rejected = 0
+        self.rejections = Rejections()
         self._engine: Engine | None = None
         self._showed_blend = False
         self._start()
@@ -55,6 +63,7 @@ class StackBuilder:
             self._first_number = ticket.number
         number = ticket.number - self._first_number
         self._captured = number + 1
+        self.rejections.add(number, ticket)
         if ticket.pose is None:
             self._rejected += 1
             return
@@ -63,6 +72,8 @@ class StackBuilder:
         record = Record(number, position, pose)
         self.fuser.revise(ticket.focus.revised)
         self.fuser.add(slot, record, ticket.estimate, decided=ticket.decided)
+        placement = Placement.of(pose, self._form.size, self._canvas.geometry)
+        self._survey.add(slot, record, placement, ticket.focus.revised)
         is_new = True
         if ticket.noise:
             self._engine = self._engine or Engine(self.config, self._form, self._canvas)
@@ -94,6 +105,7 @@ class StackBuilder:
         """After a false start: count the frames so far as rejected, and say how many they were."""
         count = self.fuser.frames
         self._rejected += count
+        self.rejections.false_start()
         self._engine = None
         self._start()
         return count
@@ -108,12 +120,14 @@ class StackBuilder:
             blended=self._engine.picture() if self._engine else None,
             fluorescence=self.fluorescence,
         )
-        return Finished(stack, self.counts, self.has_z)
+        curves, rejected = self._survey.freeze(), list(self.rejections.frames)
+        return Finished(stack, self.counts, self.has_z, curves, rejected)
 
     def _start(self) -> None:
         form, plan, budget = self._form, self._plan, self.config.fuse.memory * 10**6
         self._slices = SliceStore(budget, form.working_bytes) if plan.keeps_frames else None
         self._energies = SliceStore(budget // 2, packed_bytes(form))
+        self._survey = Survey(self._canvas.geometry)
         # A file ends, so all its frames can be remembered.
         history = History() if plan.streamed else History(recent=sys.maxsize)
         self.fuser = Fuser(form, self._canvas, history, self._slices, self._energies)

@@ -1,7 +1,5 @@
 """From a finished stack to its result: the chosen method, then units, cropping and description."""
 
-import logging
-from collections.abc import Sequence
 from dataclasses import replace
 from math import isclose
 
@@ -13,19 +11,20 @@ from ...stages.stack import Stack, typical_step
 from ..config import Config
 from ..methods.running import run_method
 from .builder import Finished
+from .doubts.focus import focus_warnings
+from .doubts.rejections import rejection_warnings
+from .doubts.telling import Teller
 from .result import Calibration, Description, FrameEntry, Result
-
-log = logging.getLogger(__name__)
 
 
 def finish(
-    finished: Finished, config: Config, optical: Optical, warnings: Sequence[str] = ()
+    finished: Finished, config: Config, optical: Optical, teller: Teller | None = None
 ) -> Result:
     """The same stack always gives the same result, whatever the live refiner had done.
 
-    `warnings` have been said already, and are only recorded.
+    Its warnings are recorded in the result, and logged by the `teller`, if there is one.
     """
-    stack, found = finished.stack, []
+    stack, found = finished.stack, doubts_about(finished, config)
     left, top = stack.geometry.origin
     fusion = run_method(stack, config)
     calibration, scale = calibrate(config, optical, has_z=finished.has_z)
@@ -38,15 +37,17 @@ def finish(
                 f"--z-step {given:g} was not used: the frames carry their own z, "
                 f"which is {calibration.z_step_um:g} µm apart."
             )
-    for warning in found:
-        log.warning("%s", warning)
+    if teller:
+        teller.tell(found, fluorescence=stack.fluorescence)
     rows, columns = _seen_by_all(stack) if config.output.crop else (slice(0, None),) * 2
     description = Description(
         settings=config.model_dump(mode="json"),
         counts=finished.counts,
         calibration=calibration,
         origin=(left + columns.start, top + rows.start),
-        warnings=[*warnings, *found],
+        warnings=found,
+        rejected=finished.rejected,
+        fluorescence=stack.fluorescence,
         frames=[
             FrameEntry(
                 number=record.number,
@@ -71,7 +72,17 @@ def finish_as_previewed(finished: Finished, config: Config, optical: Optical, wh
     if stack.blended is not None and config.method != "cli-s":
         stack = replace(stack, composite=stack.blended)
     plain = config.updated({"method": "cli-s", "measure.channel": "all"})
-    return finish(replace(finished, stack=stack), plain, optical, [why])
+    result = finish(replace(finished, stack=stack, curves=None), plain, optical)
+    result.description.warnings.insert(0, why)
+    return result
+
+
+def doubts_about(finished: Finished, config: Config) -> list[str]:
+    """Warnings about the frames and the sweep, whichever method fuses them."""
+    found = rejection_warnings(finished.rejected, finished.counts)
+    if finished.curves:
+        found += focus_warnings(finished.stack, finished.curves, config, has_z=finished.has_z)
+    return found
 
 
 def calibrate(config: Config, optical: Optical, *, has_z: bool) -> tuple[Calibration, float]:

@@ -1,8 +1,12 @@
 """The counts and rates of a run, as `--report` writes them and /api/status gives them."""
 
+from collections.abc import Sequence
 from typing import Self
 
 from pydantic import BaseModel
+
+_MOST_WARNINGS = 1000
+"""Warnings that a report keeps."""
 
 
 class Counts(BaseModel):
@@ -27,11 +31,17 @@ class Report(Counts):
     version: int = 1
     fps: float = 0.0
     """Fused frames a second, from the first capture to the last fuse."""
+    warnings: list[str] = []
+    """What is doubtful about the results, the newest last. For `live`, about the last stack."""
 
     def plus(self, counts: Counts, seconds: float) -> "Report":
         """With more frames counted, the last of them `seconds` after the run's start."""
         totals = {name: getattr(self, name) + getattr(counts, name) for name in Counts.model_fields}
-        return Report(**totals, fps=round(totals["frames_fused"] / seconds, 2))
+        fps = round(totals["frames_fused"] / seconds, 2)
+        return Report(**totals, fps=fps, warnings=self.warnings)
+
+    def warned(self, warnings: Sequence[str]) -> Self:
+        return self.model_copy(update={"warnings": [*self.warnings, *warnings][-_MOST_WARNINGS:]})
 
     def summary(self) -> str:
         return (

@@ -24,6 +24,13 @@ class FrameEntry(BaseModel):
     gain: list[float]
 
 
+class RejectedFrame(BaseModel):
+    number: int
+    name: str = ""
+    """Its file, if it has one."""
+    reason: str
+
+
 class Description(BaseModel):
     """The content of stack.json."""
 
@@ -37,6 +44,10 @@ class Description(BaseModel):
     """Of a very long live stack, only the newest and those that the picture shows."""
     warnings: list[str] = []
     """What is doubtful about the result, in plain sentences."""
+    rejected: list[RejectedFrame] = []
+    """The frames that were left out. Of very many, only the first."""
+    fluorescence: bool = False
+    """Whether the frames were taken for fluorescence, whose values are measurements."""
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 import json
 import logging
+import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from ...stages.capture.formats.listing import is_ours, looks_like_picture, natur
 from ...stages.capture.formats.table import has_video_suffix
 from ...stages.errors import InputError, RunError
 from ..config import Config
+from ..core.doubts.telling import failure
 from ..core.report import Counts
 from ..outputs.atomic import write_text
 from ..outputs.saved_stack import write_files
@@ -31,8 +33,18 @@ class Task(NamedTuple):
 
     @property
     def done(self) -> bool:
-        """stack.json is written last."""
-        return (self.target / "stack.json").exists()
+        """stack.json is written last. A stack that lost most of its frames is tried again."""
+        if not (self.target / "stack.json").exists():
+            return False
+        descriptions = [self.target / "stack.json", *self.target.glob("t[0-9]*/stack.json")]
+        return not any(map(_has_failed, descriptions))
+
+
+def _has_failed(description: Path) -> bool:
+    try:
+        return bool(failure(Counts(**json.loads(description.read_bytes())["counts"])))
+    except (OSError, ValueError, KeyError, TypeError):
+        return False  # such as the one that only counts a file's series
 
 
 def find_tasks(root: Path, out: Path) -> list[Task]:
@@ -91,13 +103,39 @@ class Outcome(NamedTuple):
     counts: list[Counts]
     """For each series that was saved."""
     problem: str = ""
+    """Why the stack, or the rest of it, was not fused."""
+    said: Sequence[tuple[int, str]] = ()
+    """The level and text of each warning and notice."""
+
+
+class _Listener(logging.Handler):
+    """Keeps what its thread logs, since nobody reads a worker's log."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self._thread = threading.get_ident()
+        self.said: list[tuple[int, str]] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self.said.append((record.levelno, record.getMessage()))
 
 
 def run_task(task: Task, settings: str) -> Outcome:
     """Runs on a worker. `settings` is the config as JSON."""
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     cv2.setNumThreads(1)
-    config, counts = Config.model_validate_json(settings), []
+    logger, listener = logging.getLogger("sweepfuse"), _Listener()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(listener)
+    try:
+        return _fuse(task, Config.model_validate_json(settings))._replace(said=listener.said)
+    finally:
+        logger.removeHandler(listener)
+
+
+def _fuse(task: Task, config: Config) -> Outcome:
+    counts = []
     try:
         source = open_files(find_files([task.source]), config.capture)
         for fused in fuse_series(source, config):

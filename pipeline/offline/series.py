@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 from ...stages.capture.source import Source
 from ...stages.errors import InputError
-from ...stages.frames import UNREADABLE, Frame, FrameFormat
+from ...stages.frames import Frame, FrameFormat
 from ..config import Config
 from ..core.chain import InlineChain
+from ..core.doubts.telling import Teller
 from ..core.finish import finish
 from ..core.result import Result
 from ..methods.running import require_feasible
@@ -34,6 +35,11 @@ class FusedSeries(NamedTuple):
     """When its last frame was taken in, by `time.monotonic`. The final pass came after that."""
     whole: bool = True
 
+    def warnings(self, source: Source) -> list[str]:
+        """The result's warnings. Where the source has several series, they say which this is."""
+        label = f"t{self.number:03d}: " if source.series > 1 else ""
+        return [label + warning for warning in self.result.description.warnings]
+
 
 def fuse_series(
     source: Source, config: Config, frames: Iterable[Frame] | None = None, *, partial: bool = False
@@ -43,7 +49,12 @@ def fuse_series(
     `frames` stands in for `source.frames()`, for a caller that shows progress or stops early. With
     `partial`, a series that bad input cuts short is yielded too, before the error is raised.
     """
-    first = 0
+    first, teller = 0, Teller()
+
+    def told(fused: FusedSeries) -> FusedSeries:
+        teller.tell(fused.warnings(source), fluorescence=fused.result.description.fluorescence)
+        return fused
+
     wanted = islice(source.frames() if frames is None else frames, config.capture.frames)
     for number, series in groupby(wanted, lambda frame: frame.series):
         with ThreadPoolExecutor(1) as thread:
@@ -54,11 +65,11 @@ def fuse_series(
                     first += 1
             except InputError:
                 if partial and (result := fuser.result_if_any()):
-                    yield FusedSeries(number, result, time.monotonic(), whole=False)
+                    yield told(FusedSeries(number, result, time.monotonic(), whole=False))
                 raise
             fused_at = time.monotonic()
             result = fuser.result()
-        yield FusedSeries(number, result, fused_at)
+        yield told(FusedSeries(number, result, fused_at))
     if not first:
         raise InputError(_NO_FRAMES)
 
@@ -73,12 +84,12 @@ class _SeriesFuser:
         self._source, self._config, self._first, self._thread = source, config, first, thread
         self._chain: InlineChain | None = None
         self._fusing: Future[bool] | None = None
-        self._unreadable = 0
+        self._unreadable: list[Frame] = []
         """Frames that came before any whose format could be told."""
 
     def add(self, frame: Frame) -> None:
         if self._chain is None and not frame.usable:
-            self._unreadable += 1
+            self._unreadable.append(frame)
             return
         self._chain = self._chain or self._new_chain(FrameFormat.of(frame.pixels))
         items = self._chain.prepare(frame)
@@ -108,8 +119,8 @@ class _SeriesFuser:
         frames = min((source.count or 1) // source.series, config.capture.frames or sys.maxsize)
         require_feasible(config.method, form, frames)
         chain = InlineChain(config, form, slots=2, streamed=not source.replays)
-        for _ in range(self._unreadable):
-            chain.add(UNREADABLE)
+        for frame in self._unreadable:
+            chain.add(frame)
         return chain
 
     def _catch_up(self) -> None:

@@ -12,6 +12,7 @@ from ...stages.capture.formats.picture_files import read_picture
 from ...stages.imaging.display import visible
 from ...stages.imaging.filters import shrink, shrink_factor
 from ..config.model import RECORDINGS
+from ..core.result import Description
 from ..outputs import checkpoint
 from .rendering import jpeg
 
@@ -33,6 +34,7 @@ def contents(root: Path) -> dict[str, Any]:
                 "name": stack.name,
                 "saved_at": (stack / "stack.json").stat().st_mtime,
                 "files": sorted(file.name for file in stack.glob("[!.]*")),
+                **_remarks(stack / "stack.json", (stack / "stack.json").stat().st_mtime_ns),
             }
             for stack in stacks[:_MOST_LISTED]
         ],
@@ -40,6 +42,16 @@ def contents(root: Path) -> dict[str, Any]:
             :_MOST_LISTED
         ],
     }
+
+
+@lru_cache(_MOST_LISTED)
+def _remarks(path: Path, _modified: int) -> dict[str, Any]:
+    """What a stack's description says about it. As for `thumbnail`, a changed file is read anew."""
+    try:
+        description = Description.model_validate_json(path.read_bytes())
+    except (OSError, ValueError):
+        return {"warnings": ["Its stack.json cannot be read."], "fluorescence": False}
+    return {"warnings": description.warnings, "fluorescence": description.fluorescence}
 
 
 def locate(root: Path, name: str) -> Path:

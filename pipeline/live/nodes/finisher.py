@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -10,11 +10,12 @@ from weakref import ref
 
 from ...config import Config
 from ...core.builder import Finished, StackBuilder
-from ...core.finish import finish, finish_as_previewed
+from ...core.doubts.telling import Teller
+from ...core.finish import doubts_about, finish, finish_as_previewed
 from ...core.result import Result, region_of
 from ...outputs.saved_stack import save_numbered
 from ..ipc.handover import hand_over
-from ..ipc.messages import Failed, Save, Saved, SourceInfo, Still
+from ..ipc.messages import Doubts, Failed, Save, Saved, SourceInfo, Still
 from ..ipc.shared_arrays import SharedArrays
 from .node import NodeContext
 
@@ -64,6 +65,7 @@ class Finisher:
         self._last: tuple[object, Result] | None = None
         self._unrecorded: list[Path] = []
         self._recorder_is_behind = False
+        self._teller = Teller()
 
     def submit(self, job: Job) -> None:
         self._waiting = [future for future in self._waiting if not future.done()]
@@ -73,6 +75,10 @@ class Finisher:
         if len(self._waiting) >= (_QUICK_BACKLOG if job.source.drops else _BACKLOG):
             self._waiting[0].result()
         self._waiting.append(self._thread.submit(self._finish, job))
+
+    def review(self, job: Job) -> None:
+        """Only say what is doubtful about a stack that gets no final pass."""
+        self.then(lambda: self._tell(job, doubts_about(job.finished, job.config)))
 
     def then(self, *actions: Callable[[], None]) -> None:
         """Do something once the work so far is done."""
@@ -88,6 +94,8 @@ class Finisher:
         number = request.request if request else None
         try:
             result, problem = self._result(job)
+            # Why only the preview was saved has been logged already.
+            self._tell(job, result.description.warnings, said=(problem, _TOO_FAST))
             if job.show:
                 self._show(job, result)
             if request is None and job.config.output.record_every == "sweep":
@@ -126,6 +134,12 @@ class Finisher:
                     job.finished, uncropped, job.source.optical, problem
                 ), problem
         return self._last[1], ""
+
+    def _tell(self, job: Job, warnings: list[str], said: Collection[str] = ()) -> None:
+        news = [warning for warning in warnings if warning not in said]
+        self._teller.tell(news, fluorescence=job.finished.stack.fluorescence)
+        if job.request is None:
+            self._context.tell_supervisor(Doubts(warnings=warnings))
 
     def _show(self, job: Job, result: Result) -> None:
         memory = job.memory

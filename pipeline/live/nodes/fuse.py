@@ -83,7 +83,7 @@ class FuseNode(Node):
                 self._refiner.stop()
                 output, server = self.context.config.output, self.context.config.server
                 seen = bool(output.record or not server.headless)
-                self._finish_stack(show=message.exhausted and seen and not self._rolling)
+                self._finish_stack(show=message.exhausted and seen and not self._rolling, last=True)
                 self._finisher.then(self._close_raw, lambda: self.context.tell_supervisor(message))
 
     def work(self) -> float:
@@ -162,12 +162,15 @@ class FuseNode(Node):
             return None
         return Job.of(self._builder, self._memory, self._source, self.context.counters.shown_at)
 
-    def _finish_stack(self, *, show: bool = False) -> None:
+    def _finish_stack(self, *, show: bool = False, last: bool = False) -> None:
+        """The `last` stack of a run is reviewed even if nobody wants its picture."""
         self._show()
         output = self.context.config.output
         wanted = show or output.folder or output.record_every == "sweep"
         if wanted and not self._finished and (job := self._job()):
             self._finisher.submit(job._replace(show=show))
+        elif last and not wanted and (job := self._job()):
+            self._finisher.review(job)
         self._finished = self._builder is not None
 
     def _close_raw(self) -> None:

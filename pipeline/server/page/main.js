@@ -9,6 +9,7 @@ import { magnify } from "./surface.js";
 const press = (button, on) => button.setAttribute("aria-pressed", on);
 const fusedCounts = []; // the latest [seconds, frames fused], for the frame rate
 const restart = { count: Infinity, toldUntil: 0 }; // restarts seen, and until when the last is shown
+let lastWarnings = "[]"; // those of the stack that ended last, as JSON, so that each is shown once
 
 function choose(changes) {
   Object.assign(state, changes);
@@ -30,6 +31,13 @@ function alertText({ state: phase, problem, silent }) {
   return silent ? "The camera is sending no frames." : "";
 }
 
+/** Warnings may mean that the picture is not the one asked for, so they stay until dismissed or replaced. */
+function showWarnings(title, warnings) {
+  $("#warnings b").textContent = title;
+  $("#warnings ul").replaceChildren(...warnings.map((warning) => make("li", {}, warning)));
+  $("#warnings").hidden = !warnings.length;
+}
+
 function showStatus(status) {
   const now = performance.now() / 1000;
   fusedCounts.push([now, status.frames_fused]);
@@ -39,6 +47,8 @@ function showStatus(status) {
   // A restart can be over between two looks at the status, and must still be told.
   if (status.restarts > restart.count) restart.toldUntil = performance.now() + 3000;
   restart.count = status.restarts;
+  if (JSON.stringify(status.warnings) !== lastWarnings) showWarnings("The last stack is doubtful", status.warnings);
+  lastWarnings = JSON.stringify(status.warnings);
   show($("#alert"), alertText(status));
   $("#lamp").className = alertText(status) ? "bad" : status.state === "running" && !status.paused ? "good" : "";
   $("#source").textContent = status.source + (status.state === "ended" ? " (ended)" : "");
@@ -112,11 +122,8 @@ $("#save").onclick = async () => {
   const answer = await post("save");
   $("#save").disabled = false;
   if (!answer) return;
-  // Warnings may mean that the picture is not the one asked for, so they stay until dismissed.
   const { path, warnings } = answer;
-  $("#warnings b").textContent = `Saved ${path}, with warnings`;
-  $("#warnings ul").replaceChildren(...warnings.map((warning) => make("li", {}, warning)));
-  $("#warnings").hidden = !warnings.length;
+  showWarnings(`Saved ${path}, with warnings`, warnings);
   say(warnings.length ? "" : `Saved ${path}`);
 };
 $("#warnings button").onclick = () => ($("#warnings").hidden = true);

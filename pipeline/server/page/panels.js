@@ -96,13 +96,15 @@ function thumbnail(name) {
   return image;
 }
 
-function card({ name, saved_at: savedAt, files }) {
+function card({ name, saved_at: savedAt, files, warnings = [], fluorescence }) {
   const when = new Date(savedAt * 1000).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   return make(
     "article",
     {},
     thumbnail(name),
     make("h3", {}, name, make("time", {}, when)),
+    ...(fluorescence ? [make("p", { className: "note" }, "Taken for fluorescence.")] : []),
+    ...warnings.map((warning) => make("p", {}, warning)),
     ...files.map((file) => link(name, file)),
   );
 }

@@ -36,6 +36,6 @@ def test_a_camera_cannot_loop(launch):
 @pytest.mark.parametrize(("step", "warnings"), [(2.0, 0), (5.0, 1)])
 def test_a_z_step_that_the_frames_own_z_overrules_is_named(sweep, step, warnings):
     stacker = Stacker(Config().updated({"capture.z_step": step}))
-    for number, frame in enumerate(sweep.frames[:4]):
+    for number, frame in enumerate(sweep.frames):
         stacker.add(frame, z=np.float32(2 * number))
     assert len(stacker.result().description.warnings) == warnings
