@@ -55,7 +55,7 @@ _MOST_MEASURED = 3
 _BORDER_LOSS = 0.6
 """A border is blurred if the frames that reach it have less than this share of the sharpness that
 others have beside it. Higher warns of slighter blur."""
-_WIDE_BORDER = 0.03
+_WIDE_BORDER = 0.04
 """The share of the picture from which such a border is worth a warning."""
 _BORDER_POINTS = 8
 """Points across a block at which the frames' reach is tested."""
