@@ -121,6 +121,8 @@ class Frame:
     """Taken between sweeps: shown, but neither fused nor counted."""
     last: bool = False
     """Ends a sweep."""
+    problem: str = "it could not be read"
+    """Why it is not `usable`, if so."""
 
 
 UNREADABLE = Frame(np.zeros((1, 1), np.uint8), usable=False)

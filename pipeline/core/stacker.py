@@ -8,6 +8,7 @@ from ...stages.errors import InputError
 from ...stages.frames import Array, Frame, FrameFormat
 from ..config import Config
 from .chain import InlineChain
+from .doubts.telling import Teller
 from .finish import finish
 from .result import Result
 
@@ -18,6 +19,7 @@ class Stacker:
     def __init__(self, config: Config | None = None) -> None:
         self._config = config or Config()
         self._chain: InlineChain | None = None
+        self._teller = Teller()
 
     def add(self, frame: ArrayLike, z: float | None = None) -> bool:
         """Fuse a grey or RGB frame taken at `z` µm. False if it could not be placed."""
@@ -32,7 +34,7 @@ class Stacker:
 
     def result(self) -> Result:
         """The finished picture, depth and confidence. More frames may be added afterwards."""
-        return finish(self._started().freeze(), self._config, Optical())
+        return finish(self._started().freeze(), self._config, Optical(), self._teller)
 
     def _started(self) -> InlineChain:
         if self._chain is None:

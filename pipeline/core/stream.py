@@ -59,11 +59,10 @@ class Ticket(BaseMessage):
 
     @classmethod
     def of(cls, frame: Frame, *, slot: int, number: int, captured_at: float) -> Self:
-        ticket = cls(
-            slot=slot, number=number, captured_at=captured_at, name=frame.name, idle=frame.idle
-        )
+        name = _as_unicode(frame.name)
+        ticket = cls(slot=slot, number=number, captured_at=captured_at, name=name, idle=frame.idle)
         if frame.idle or not frame.usable:
-            return ticket.rejected("" if frame.idle else "it could not be read")
+            return ticket.rejected("" if frame.idle else _as_unicode(frame.problem))
         return ticket if frame.z is None else ticket.updated(z=float(frame.z))
 
     def updated(self, **findings: float | Pose | Noise | Focus | None) -> Self:
@@ -79,6 +78,11 @@ class Ticket(BaseMessage):
 
     def rejected(self, reason: str) -> Self:
         return self.model_copy(update={"pose": None, "rejection": reason})
+
+
+def _as_unicode(text: str) -> str:
+    """A file name need not be valid Unicode, which JSON cannot hold."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def _numbers_in(finding: float | Pose | Noise | Focus | None) -> tuple[float, ...]:

@@ -133,6 +133,13 @@ class Saved(BaseMessage):
     """Why nothing was saved; or, with a `path`, why only the preview was."""
 
 
+class Doubts(BaseMessage):
+    """Fuse to supervisor: the warnings of a stack that has ended, if it has any."""
+
+    kind: Literal["doubts"] = "doubts"
+    warnings: list[Text]
+
+
 class LogLine(BaseMessage):
     """A log record, for the supervisor's one sink."""
 
@@ -190,6 +197,7 @@ Message = (
     | Order
     | Save
     | Saved
+    | Doubts
     | LogLine
     | Failed
     | Heartbeat

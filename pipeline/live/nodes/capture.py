@@ -136,6 +136,8 @@ class CaptureNode(Node):
     def _deliver(self, frame: Frame, *, drops: bool) -> None:
         counters, arrived = self.context.counters, time.monotonic()
         if self._form is None:
+            if frame.name:  # there is no stack yet whose warning could name it
+                log.warning("%s was left out: %s.", frame.name, frame.problem)
             counters.captured, counters.unreadable = counters.captured + 1, counters.unreadable + 1
             return
         if not self._unpaused.is_set():

@@ -27,7 +27,7 @@ from ...outputs.atomic import write_text
 from ...outputs.saved_stack import DEFAULT_FOLDER, save_numbered
 from ..ipc.counters import Counters
 from ..ipc.handover import take_over
-from ..ipc.messages import Configure, Failed, LogLine, Message, Order, Saved, SourceInfo
+from ..ipc.messages import Configure, Doubts, Failed, LogLine, Message, Order, Saved, SourceInfo
 from ..ipc.run_folder import RunFolder
 from ..ipc.shared_arrays import SharedArrays
 from ..ipc.sockets import SUPERVISOR
@@ -82,6 +82,7 @@ class Supervisor:
         self._requests, self._saved = SaveRequests(), deque[str](maxlen=_SAVED_LISTED)
         self._restarts: list[float] = []
         self._logged: set[str] = set()
+        self._warnings: list[str] = []
         self._folder = RunFolder()
         try:
             self._counters_file = self._folder.reserve(ctypes.sizeof(Counters))
@@ -155,6 +156,7 @@ class Supervisor:
             name: round(1000 * used[name] / frames, 2) for name in PROCESSES if name in used
         }
         report.restarts, report.saved = len(self._restarts), list(self._saved)
+        report.warnings = self._warnings
         return report
 
     def close(self) -> None:
@@ -210,6 +212,8 @@ class Supervisor:
             log.log(message.level, "%s", message.text)
         elif isinstance(message, Saved):
             self._on_saved(message)
+        elif isinstance(message, Doubts):
+            self._warnings = message.warnings
 
     def _log_once(self, level: int, text: str) -> None:
         if text not in self._logged:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 
@@ -18,9 +19,15 @@ class Format:
     """`(path) -> (Frame, Optical)`, if a file can be one frame of a folder."""
     open_stack: str | None = None
     """`(path, CaptureSettings) -> Source`, if a file can be a whole stack."""
+    read_orientation: str | None = None
+    """`(path) -> int`: the EXIF orientation that `read_frame` applies, if it applies one."""
 
 
-_READ_STILL = "formats.stills:read_frame"
+_still = partial(
+    Format,
+    read_frame="formats.stills:read_frame",
+    read_orientation="formats.stills:read_orientation",
+)
 
 TIFF = Format(
     "TIFF",
@@ -28,8 +35,9 @@ TIFF = Format(
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     read_frame="formats.tiff:read_frame",
     open_stack="formats.tiff:open_stack",
+    read_orientation="formats.tiff:read_orientation",
 )
-JPEG = Format("JPEG", {".jpg", ".jpeg", ".jpe", ".jfif"}, (b"\xff\xd8",), read_frame=_READ_STILL)
+JPEG = _still("JPEG", {".jpg", ".jpeg", ".jpe", ".jfif"}, (b"\xff\xd8",))
 VIDEO = Format(
     "video",
     {".mp4", ".mov", ".mkv", ".avi", ".webm", ".h264", ".mjpg", ".mjpeg", ".m4v"},
@@ -39,10 +47,10 @@ VIDEO = Format(
 
 FORMATS = (
     TIFF,
-    Format("PNG", {".png"}, (b"\x89PNG",), read_frame=_READ_STILL),
+    _still("PNG", {".png"}, (b"\x89PNG",)),
     JPEG,
-    Format("BMP", {".bmp"}, (b"BM",), read_frame=_READ_STILL),
-    Format("WebP", {".webp"}, (b"RIFF",), read_frame=_READ_STILL),
+    _still("BMP", {".bmp"}, (b"BM",)),
+    _still("WebP", {".webp"}, (b"RIFF",)),
     VIDEO,
 )
 

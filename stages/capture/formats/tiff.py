@@ -160,6 +160,11 @@ def read_frame(path: Path) -> tuple[Frame, Optical]:
     return replace(frame, z=stack.recorded_z), stack.optical
 
 
+def read_orientation(path: Path) -> int:
+    with _as_input_error(path), tifffile.TiffFile(path) as file:
+        return int(file.pages.first.tags.valueof("Orientation", 1))
+
+
 def _is_truncated(file: tifffile.TiffFile) -> bool:
     """Whether the last page that can be read points to a further one, which is then missing."""
     file.filehandle.seek(file.pages.next_page_offset or 0)

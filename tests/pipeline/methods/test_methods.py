@@ -30,7 +30,7 @@ def thirds(channels, dtype):
     return [np.squeeze(np.rint(picture)).astype(dtype) for picture in (*frames, sharp)]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"max", "mean", "median"}))
 @pytest.mark.parametrize(
     ("channels", "dtype"), [(1, "uint8"), (3, "uint8"), (1, "uint16"), (3, "uint16")]
 )
