@@ -26,7 +26,7 @@ _WIDE_GAP = 1.5
 
 
 def fuse(stack: Stack, config: Config) -> Fusion:
-    image = _blend_slices(stack, config) if stack.blended is None else stack.blended
+    image = blend_slices(stack, config) if stack.blended is None else stack.blended
     side, step = height_side(stack.form), typical_step(stack.positions)
     curves = _FocusCurves(stack, config, unit=float(image.max()) - float(image.min()) or 1.0)
     evidence = _read_heights(curves, step)
@@ -38,15 +38,24 @@ def fuse(stack: Stack, config: Config) -> Fusion:
     return Fusion(image, *(enlarge(plane, side, stack.geometry.size) for plane in planes))
 
 
-def _blend_slices(stack: Stack, config: Config) -> Array:
-    """For a stack that was begun with another method, or that is one channel of several."""
+def blend_slices(stack: Stack, config: Config) -> Array:
+    """For a stack that was begun with another method, was mended, or is one channel of several."""
     canvas = Canvas.create(stack.form, stack.geometry)
     np.copyto(canvas.composite, stack.composite)
     engine, scorer = Engine(config, stack.form, canvas), scorer_for(config, stack.form)
     for item in stack.slices:
         record, pixels = item.record, item.read()
         scores, noise = _score(pixels, record, stack, config, scorer)
-        engine.add(pixels, scores, noise, record.pose, record.pose, record.position, has_z=True)
+        engine.add(
+            pixels,
+            scores,
+            noise,
+            record.pose,
+            record.pose,
+            record.position,
+            has_z=True,
+            fluorescence=stack.fluorescence,
+        )
     return engine.picture()
 
 

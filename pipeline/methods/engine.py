@@ -4,6 +4,7 @@ The preview and the saved picture are both this engine's, at different moments.
 """
 
 from copy import deepcopy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,12 @@ from ...stages.decide.settings import DecideSettings
 from ...stages.decide.weights import Weigher
 from ...stages.frames import Array, FrameFormat
 from ...stages.fuse.blend import Blend
+from ...stages.fuse.brightness import Brightness, scaled, with_highlights, without_amplified_noise
 from ...stages.fuse.render import Preview, prefer_composite, render
+from ...stages.fuse.spots import keep_peaks
 from ...stages.geometry.placement import Placement
 from ...stages.geometry.pose import Pose, corner_shift
+from ...stages.geometry.resample import amplify
 from ...stages.measure.scorer import Scorer
 from ...stages.scores import FEW_FRAMES, Noise, Scores
 from ...stages.track.visits import REPEAT_WEIGHT, Visits
@@ -32,6 +36,8 @@ _HARMLESS_SHIFT = 0.5
 """In pixels. Smaller errors of the early frames do less harm than resampling them would."""
 _HARMLESS_GAIN = 0.005
 """The same for their brightness, as a share of it."""
+_HARMLESS_RESCALING = 1.1
+"""The early frames are blended again if they were held more times too dark or bright than this."""
 
 
 class _Scored(NamedTuple):
@@ -55,14 +61,27 @@ class Engine:
     _blend: Blend | None
     _preview: Preview | None
     _white_noise: float
+    _brightest: Array | None
+    """The maximum projection, once the frames are known to show fluorescence."""
 
-    def __init__(self, config: Config, form: FrameFormat, canvas: Canvas) -> None:
-        """It shows its picture in the canvas's preview, and reads the canvas's composite."""
+    def __init__(
+        self,
+        config: Config,
+        form: FrameFormat,
+        canvas: Canvas,
+        brightness: Brightness | None = None,
+    ) -> None:
+        """It shows its picture in the canvas's preview, and reads the canvas's composite.
+
+        It follows `brightness`, which its owner keeps up. With none, poses and gains are final.
+        """
+        self._brightness = brightness or Brightness(form)
+        self._fluorescence = False
         self._form, self._canvas, self._channel = form, canvas, config.measure.one_channel
         self._visits, self._frames = Visits(), 0
         self._early: list[tuple[_Scored, Pose]] = []
         """The frames so far with their measured poses, while they may have to be blended again."""
-        registers = config.registration.model != "none"
+        registers = config.registration.model != "none" and brightness is not None
         self._most_early = min(_EARLY_FRAMES, _EARLY_BYTES // form.working_bytes) * registers
         self._start_again()
 
@@ -76,16 +95,21 @@ class Engine:
         position: float,
         *,
         has_z: bool,
+        fluorescence: bool = False,
     ) -> bool:
         """Blend a frame in. False if it only repeats earlier ones, and was passed over.
 
         `estimate` is the pose as measured, whether or not it is significant yet.
         """
         frame = _Scored(pixels, scores, noise, self._visits.add(position, in_steps=not has_z), pose)
+        self._fluorescence = fluorescence
         self._correct_early_frames(pose)
+        self._follow_brightness()
         is_new = self._blend_in(frame)
         self._frames += 1
-        if self._frames < self._most_early and not (pose.moved and pose.brightened):
+        # It takes three frames to tell that the first is the odd one.
+        settled = pose.moved and pose.brightened and self._frames >= FEW_FRAMES
+        if self._frames < self._most_early and not settled:
             self._early.append(
                 (frame._replace(pixels=pixels.copy(), scores=deepcopy(scores)), estimate)
             )
@@ -96,9 +120,11 @@ class Engine:
     def update_preview(self, *, whole: bool = False) -> None:
         """Bring the canvas's preview up to date: the `whole` of it, or only what has changed."""
         assert self._blend is not None
-        if self._frames <= FEW_FRAMES:
+        if self._frames <= FEW_FRAMES or self._fluorescence:
             np.copyto(self._canvas.preview, self.picture())
+            self._preview = None
         else:
+            self._blend.gain = self._brightness.missing
             if whole or self._preview is None:
                 self._preview = Preview(self._blend, self._canvas.preview)
             self._preview.update(self._white_noise)
@@ -108,30 +134,74 @@ class Engine:
         if self._frames == 1:
             return self._blend.warped.copy()
         picture = np.empty_like(self._canvas.preview)
+        self._blend.gain = self._brightness.missing
         render(self._blend, self._white_noise, picture)
         if self._frames <= FEW_FRAMES:
-            prefer_composite(self._blend, self._canvas.composite, self._weigher.best_score, picture)
+            best_score = self._weigher.best_score * np.float32(self._held.mean())
+            composite = self._brightness.shown(self._canvas.composite)
+            prefer_composite(self._blend, composite, best_score, picture)
+        if self._brightest is not None:
+            keep_peaks(self._brightness.shown(self._brightest), picture)
         return picture
 
     def _start_again(self) -> None:
         self._weigher = Weigher(self._form, self._canvas.geometry.size, self._channel)
         self._novelty = Novelty(self._canvas.geometry.size)
-        self._blend = self._preview = None
-        self._white_noise = 0.0
+        self._blend = self._preview = self._brightest = None
+        self._white_noise, self._held = 0.0, self._brightness.held
 
     def _blend_in(self, frame: _Scored) -> bool:
-        placement = Placement.of(frame.pose, self._form.size, self._canvas.geometry)
-        if not self._novelty.add(
-            frame.scores, frame.noise, placement, needed=frame.weight > REPEAT_WEIGHT
-        ):
+        """Frames are weighed at the first frame's brightness, and blended at that which is held."""
+        weighed, held = (
+            Placement.of(pose, self._form.size, self._canvas.geometry)
+            for pose in (frame.pose, scaled(frame.pose, self._held))
+        )
+        scores = without_amplified_noise(frame.scores, held.mean_gain)
+        if not self._novelty.add(scores, frame.noise, weighed, needed=frame.weight > REPEAT_WEIGHT):
             return False
-        shares = self._weigher.weigh(frame.scores, frame.noise, placement, frame.weight)
+        scores = with_highlights(scores, frame.pixels, held.to_frame, self._brightness.white)
+        shares = self._weigher.weigh(scores, frame.noise, weighed, frame.weight)
+        if (self._held != 1).any():
+            to_held = replace(held, to_frame=Pose(gain=tuple(self._held)))
+            shares = replace(shares, levels=[to_held.brightened(each) for each in shares.levels])
         if self._blend is None:
-            self._blend = Blend(self._form, frame.pixels, placement, shares)
+            self._blend = Blend(self._form, frame.pixels, held, shares)
         else:
-            self._blend.add(frame.pixels, placement, shares)
-        self._white_noise = frame.noise.white_energy * placement.mean_gain**2
+            self._blend.add(frame.pixels, held, shares)
+        self._blend.white = self._brightness.white
+        self._white_noise = frame.noise.white_energy * held.mean_gain**2
+        self._project(frame.pixels, held, self._blend)
         return True
+
+    def _project(self, pixels: Array, placement: Placement, blend: Blend) -> None:
+        if not self._fluorescence:
+            self._brightest = None
+            return
+        if self._brightest is None:  # of earlier frames, the blend has read all that was sharp
+            self._brightest = blend.highest.copy()
+        placed = self._brightest.copy() if placement.moved else np.empty_like(pixels)
+        placement.paint(pixels, placement.coverage(placement.rim), placed)
+        np.maximum(self._brightest, placed, out=self._brightest)
+
+    def _follow_brightness(self) -> None:
+        held = self._brightness.held
+        if held is self._held or self._blend is None:
+            self._held = held
+            return
+        factors, self._held, self._preview = held / self._held, held, None
+        if self._early and max(factors.max(), 1 / factors.min()) > _HARMLESS_RESCALING:
+            self._blend_again()
+            return
+        self._blend.white = self._brightness.white
+        self._blend.rescale(factors)
+        self._white_noise *= factors.mean() ** 2
+        if self._brightest is not None:
+            amplify(self._brightest, factors, self._brightness.white, self._brightest)
+
+    def _blend_again(self) -> None:
+        self._start_again()
+        for frame, _ in self._early:
+            self._blend_in(frame)
 
     def _correct_early_frames(self, newest: Pose) -> None:
         """Once motion or flicker is certain, what was measured before can be believed too."""
@@ -144,9 +214,7 @@ class Engine:
             self._early = [
                 (frame._replace(pose=pose), estimate) for (frame, estimate), pose in pairs
             ]
-            self._start_again()
-            for frame, _ in self._early:
-                self._blend_in(frame)
+            self._blend_again()
 
     def _differ(self, used: Pose, believed: Pose) -> bool:
         error = believed.relative_to(used)

@@ -8,7 +8,8 @@ from ...stages.errors import InputError
 from ...stages.frames import FrameFormat
 from ...stages.stack import Fusion, Stack
 from ..config import Config
-from .per_channel import fuse_each
+from .exposure import with_exposure_mended
+from .per_channel import fuse_each, with_own_focus
 from .table import METHODS
 
 log = logging.getLogger(__name__)
@@ -34,9 +35,11 @@ def require_feasible(name: str, form: FrameFormat, frames: int) -> None:
         )
 
 
-def run_method(stack: Stack, config: Config) -> Fusion:
+def run_method(stack: Stack, config: Config) -> tuple[Fusion, list[str]]:
+    """What the method makes of the stack, and what the user should be told about that."""
     method = METHODS[config.method]
     require_feasible(config.method, stack.form, len(stack.slices))
+    stack, notices = with_exposure_mended(stack, config)
     each = config.measure.channel == "each" and stack.form.channels > 1
     from_slices = config.method == "auto" and stack.blended is None
     if (method.needs_every_frame or each or from_slices) and len(stack.slices) < len(stack.records):
@@ -48,4 +51,8 @@ def run_method(stack: Stack, config: Config) -> Fusion:
             len(stack.records),
         )
     fuse: Callable[[Stack, Config], Fusion] = resolve_name(f"{__package__}.{method.function}")
-    return fuse_each(fuse, stack, config) if each else fuse(stack, config)
+    fusion = fuse_each(fuse, stack, config) if each else fuse(stack, config)
+    if config.method != "auto":
+        return fusion, notices
+    fusion, about_channels = with_own_focus(fusion, stack, config)
+    return fusion, notices + about_channels

@@ -9,9 +9,12 @@ import numpy as np
 
 from ..frames import Array, FrameFormat, rounding_for
 from ..geometry.placement import Placement
+from ..geometry.resample import amplify
+from ..geometry.white import largest_value
 from ..imaging.filters import enlarge
 from ..imaging.jit import inline, kernel, unrolled
 from ..imaging.parallel import in_parallel
+from ..imaging.pyramid import halve
 from ..scores import SMOOTH_SIDE, TILE_SIDE, Shares, weight_side
 from .runs import block_runs, find_runs
 
@@ -35,6 +38,9 @@ class Blend:
         """The share of one frame's noise energy that is left in the detail."""
         self.changed = np.ones_like(shares.tiles)
         """1 for each tile whose detail has changed. Whoever shows the blend sets it back."""
+        self.gain: Array = np.ones(form.channels)
+        """What each channel is multiplied by as it is shown."""
+        self.white = largest_value(form.working_dtype)
         self._detail = np.zeros(self.warped.shape, np.float32)
         self._octaves = [np.zeros_like(level) for level in shares.levels]
         self._mix(self.warped, shares)
@@ -47,6 +53,25 @@ class Blend:
         self._mix(pixels if placement.is_plain else self.warped, shares)
         self.changed |= shares.tiles
         self.frames += 1
+
+    def rescale(self, factors: Array) -> None:
+        """Change the brightness of all that has been blended. Clipped stays clipped."""
+        size, factors = self.warped.shape, factors.astype(np.float32)
+        picture = self.region(self.smooth_part(), slice(0, size[0]), slice(0, size[1]))
+        # What white is spared of the change is split into scales, as a frame is.
+        spared = amplify(picture, factors, self.white, np.empty_like(picture))
+        row = np.resize(factors, picture[0].size)
+        _flat(spared)[:] -= _flat(picture) * row
+        side = SMOOTH_SIDE
+        for part in (self._detail, *self._octaves):
+            _flat(part)[:] *= row[: part[0].size]
+            part += spared
+            if part is not self._octaves[-1]:
+                spared = halve(spared, side // 2)
+                part -= enlarge(spared, side, part.shape).reshape(part.shape)
+            side = 2
+        for plane in (self.warped, self.lowest, self.highest):
+            amplify(plane, factors, self.white, plane)
 
     def smooth_part(self) -> Array:
         picture = self._octaves[-1].copy()
@@ -72,8 +97,12 @@ class Blend:
     def store(self, region: Array, rows: slice, columns: slice, out: Array) -> None:
         """Write a region into `out`, held to the range of its frames so that edges cannot ring."""
         start = columns.start * len(self._channels)
-        planes = (_flat(plane)[rows] for plane in (self.lowest, self.highest, out))
-        _clamp(_flat(region), start, rounding_for(out), *planes)
+        values, lowest, highest = _flat(region), _flat(self.lowest)[rows], _flat(self.highest)[rows]
+        if (self.gain == 1).all():
+            _clamp(values, start, lowest, highest, rounding_for(out), start, _flat(out)[rows])
+        else:
+            _clamp(values, start, lowest, highest, 0.0, 0, values)
+            amplify(region, self.gain, self.white, out[rows], columns.start)
 
     def _mix(self, pixels: Array, shares: Shares) -> None:
         levels = [*shares.levels, np.zeros((1, 1, len(self._channels)), np.float32)]
@@ -219,10 +248,10 @@ def _add_smooth(
 
 @kernel
 def _clamp(
-    region: Array, start: int, rounding: float, lowest: Array, highest: Array, out: Array
+    region: Array, start: int, lowest: Array, highest: Array, rounding: float, to: int, out: Array
 ) -> None:
     f = np.float32
     for y in range(len(region)):
-        row, low, high, target = region[y], lowest[y, start:], highest[y, start:], out[y, start:]
+        row, low, high, target = region[y], lowest[y, start:], highest[y, start:], out[y, to:]
         for i in range(len(row)):
             target[i] = min(max(row[i], f(low[i])), f(high[i])) + f(rounding)

@@ -1,6 +1,7 @@
 """Keeps a stack's CLI-S composite, its live heights, and the records of its frames."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,10 @@ from ..buffers import Canvas, Slot, Snapshot
 from ..frames import FrameFormat
 from ..geometry.placement import Placement
 from ..geometry.pose import Pose
+from ..geometry.resample import amplify
 from ..imaging.filters import block_means
 from ..stack import Record, Slice, Stack, typical_step
+from .brightness import Brightness, scaled
 from .history import History
 from .runs import block_runs, fill_runs
 from .store import SliceStore
@@ -28,8 +31,14 @@ class Fuser:
         history: History,
         slices: SliceStore | None = None,
         energies: SliceStore | None = None,
+        *,
+        gains_are_final: bool = False,
     ) -> None:
-        """The stores are kept in step with the `history`. Their owner fills them."""
+        """The stores are kept in step with the `history`. Their owner fills them.
+
+        Unless the `gains_are_final`, the stack gets the brightness of its typical frame.
+        """
+        self.brightness, self._gains_are_final = Brightness(form), gains_are_final
         self.frames = 0
         """How many have been fused."""
         self._form, self._canvas, self._history = form, canvas, history
@@ -54,14 +63,26 @@ class Fuser:
         if history.is_full:
             stored = {item.record.number for store in self._stores for item in store.slices()}
             history.forget_unused(self._index, stored)
+        if not self._gains_are_final:
+            self._follow_brightness(slot, record.pose, estimate)
         if decided:
-            self.paint(slot, record.pose, len(history.records))
+            self.paint(slot, scaled(record.pose, self.brightness.held), len(history.records))
             # A refined depth stays on show until the measured depth of its cell changes.
             np.copyto(canvas.depth, slot.depth, where=slot.depth != self._depth)
             np.copyto(self._depth, slot.depth)
             np.copyto(canvas.confidence, slot.confidence)
         history.add(record, estimate)
         self.frames += 1
+
+    def _follow_brightness(self, slot: Slot, pose: Pose, estimate: Pose) -> None:
+        brightness, composite, before = (
+            self.brightness,
+            self._canvas.composite,
+            self.brightness.held,
+        )
+        brightness.add(slot.pixels, pose, estimate)
+        if brightness.held is not before:
+            amplify(composite, brightness.held / before, brightness.white, composite)
 
     def revise(self, positions: Mapping[int, float]) -> None:
         """Take better focus positions for earlier frames, given by their numbers."""
@@ -85,7 +106,10 @@ class Fuser:
 
     def freeze(self) -> Stack:
         """The stack as it stands, safe to work on while more frames are added."""
-        records = {record.number: record for record in self._history.in_hindsight()}
+        records = {
+            record.number: replace(record, pose=scaled(record.pose, self.brightness.typical))
+            for record in self._history.in_hindsight()
+        }
 
         def contents(store: SliceStore | None) -> list[Slice]:
             kept = store.slices() if store else []
@@ -96,7 +120,7 @@ class Fuser:
             self._canvas.geometry,
             list(records.values()),
             contents(self._slices),
-            self._canvas.composite.copy(),
+            self.brightness.shown(self._canvas.composite),
             self._index.copy(),
             self._depth.copy(),
             self._canvas.confidence.copy(),

@@ -35,10 +35,13 @@ class Preview:
         self._blend, self._out, self._frames = blend, out, 0
         self._shown: Array | None = None
         """The smooth part, as it was when each tile was last rendered."""
+        self._gain = blend.gain
 
     def update(self, noise: float) -> None:
         blend = self._blend
-        if self._frames == blend.frames:
+        if np.abs(blend.gain / self._gain - 1).max() > _UNNOTICED:
+            self._shown, self._gain = None, blend.gain
+        elif self._frames == blend.frames:
             return
         self._frames, smooth = blend.frames, blend.smooth_part()
         if self._shown is None:

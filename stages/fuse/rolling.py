@@ -32,7 +32,8 @@ class Rolling:
         if carry is None:
             self._needed[:] = 0
             return
-        last = Placement.of_last_canvas(carry, self.canvas.geometry)
+        # Each sweep has the brightness of its typical frame, whatever that of its first.
+        last = Placement.of_last_canvas(carry.only(motion=True, gain=False), self.canvas.geometry)
         self._mixed = last.aligned(self.canvas.preview if complete else self._mixed).copy()
         needed = self._reached if complete else np.maximum(self._reached, self._needed)
         cells = last.shrunk(self._side)

@@ -105,7 +105,7 @@ class Placement:
     def paint(self, frame: Array, runs: Array, out: Array) -> None:
         """Write the frame, with its gain, into the given runs of the canvas `out`.
 
-        Pixels of `out` that lie outside the frame keep their values.
+        Pixels of `out` that lie outside the frame keep their values. Clipped values stay clipped.
         """
         if self.is_plain:
             resample.copy_runs(frame, runs, out)

@@ -15,6 +15,7 @@ import numpy as np
 from ..frames import Array, rounding_for
 from ..imaging.jit import inline, kernel
 from ..imaging.parallel import in_parallel
+from .white import largest_value, white_of
 
 _LANES = 8
 """float32 values in a vector register. A stretch is rounded up to whole vectors."""
@@ -24,6 +25,9 @@ the L1 cache.
 """
 _RUN_COST = 256
 """The time that a run takes, counted in values read. Higher shares fewer runs among threads."""
+_NEARLY_WHITE, _WHITE = 0.95, 0.985
+"""The shares of white between which a gain below 1 fades out. Noise and compression leave clipped
+values a little short of white. Lower covers more of those, and falsifies more true highlights."""
 
 
 def coverage(
@@ -40,17 +44,26 @@ def bicubic(frame: Array, affine: Array, gain: Array, runs: Array, out: Array) -
 
     Each value is clamped to the four pixels round it, so that highlights do not ring.
     """
+    white = white_of(frame) if (gain != 1).any() else largest_value(out.dtype)
 
     def resample(start: int, stop: int) -> None:
-        _bicubic(frame, affine, gain, runs[start:stop], *_rounding_and_limit(out), out)
+        _bicubic(frame, affine, gain, runs[start:stop], rounding_for(out), white, out)
 
     if len(runs):
         in_parallel(resample, len(runs), _RUN_COST * len(runs))
 
 
+def amplify(picture: Array, gain: Array, white: float, out: Array, left: int = 0) -> Array:
+    """Write a picture times its gain into `out`, from column `left` on. Clipped stays clipped."""
+    gains = np.resize(gain.astype(np.float32), picture[0].size)
+    rows, target = picture.reshape(len(picture), -1), out.reshape(len(out), -1)
+    _amplify(rows, gains, rounding_for(out), white, left * out.shape[2], target)
+    return out
+
+
 def nearest(plane: Array, affine: Array, runs: Array, gain: float, out: Array) -> None:
     """Write a (height, width) plane's nearest values, times `gain`, into one run for each row."""
-    _nearest(plane, affine, runs, gain, *_rounding_and_limit(out), out)
+    _nearest(plane, affine, runs, gain, rounding_for(out), largest_value(out.dtype), out)
 
 
 def copy_runs(source: Array, runs: Array, out: Array) -> None:
@@ -58,9 +71,24 @@ def copy_runs(source: Array, runs: Array, out: Array) -> None:
     _copy(source.reshape(len(source), -1), runs, source.shape[2], out.reshape(len(out), -1))
 
 
-def _rounding_and_limit(out: Array) -> tuple[float, float]:
-    """What to add to a value before it is stored in `out`, and the most that fits."""
-    return rounding_for(out), 256.0**out.itemsize - 1 if out.dtype.kind == "u" else 3e38
+@inline
+def _gained(value: np.float32, gain: np.float32, white: np.float32) -> np.float32:
+    """A clipped value says only that there was at least so much light, so no gain darkens it."""
+    f = np.float32
+    clipped = (value / white - f(_NEARLY_WHITE)) * f(1 / (_WHITE - _NEARLY_WHITE))
+    spared = min(max(clipped, f(0)), f(1)) * max(f(1) - gain, f(0))
+    return f(min(value * (gain + spared), white))
+
+
+@kernel
+def _amplify(
+    rows: Array, gains: Array, rounding: float, white: float, start: int, out: Array
+) -> None:
+    f = np.float32
+    for y in range(len(rows)):
+        row, target = rows[y], out[y, start:]
+        for i in range(len(row)):
+            target[i] = _gained(f(row[i]), gains[i], f(white)) + f(rounding)
 
 
 @inline
@@ -178,12 +206,12 @@ def _bicubic(
                     cols = (c0 + u(i), c1 + u(i), c2 + u(i), c3 + u(i))
                     tx, ty = f(fx) + f(drift_x) * pixel[i], f(fy) + f(drift_y) * pixel[i]
                     value = _interpolate(source, rows, cols, tx, ty)
-                    buffer[i] = min(value * gain[i] + f(rounding), f(top))
+                    buffer[i] = _gained(value, gain[i], f(top)) + f(rounding)
             else:
                 count = 1
                 for c in range(channels):
                     value = _interpolate(source, rows, _taps(ix, width, channels, c), fx, fy)
-                    buffer[c] = min(value * gain[c] + f(rounding), f(top))
+                    buffer[c] = _gained(value, gain[c], f(top)) + f(rounding)
             start = u((y * out.shape[1] + x) * channels)
             for i in range(u(count * channels)):
                 target[start + u(i)] = buffer[i]

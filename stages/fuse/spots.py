@@ -1,0 +1,60 @@
+"""A blend of fluorescence and its maximum projection in; the blend with every spot's peak, out.
+
+The sharpest plane of a neighbourhood need not be the brightest plane of each spot in it. The
+maximum projection has all the peaks, but also the haze of every plane and the highest of all their
+noise. So it is taken only on the upper part of what stands out from both.
+"""
+
+import cv2
+import numpy as np
+
+from ..frames import Array, rounding_for
+from ..imaging.filters import gaussian
+
+_SIGMA = 0.8
+"""The smoothing, in pixels, under which spots are looked for. More finds fainter wide spots, and
+fewer narrow ones."""
+_WIDEST = np.ones((31, 31), np.uint8)
+"""A spot is what this square does not fit into. A larger one takes in more haze."""
+_CLEAR = (1.5, 2.5)
+"""How many times a spot must exceed what haze and noise add to the projection round it, to count at
+all and in full. Lower keeps fainter spots, and more peaks of the noise."""
+_OWN_LIGHT = (0.4, 0.8)
+"""The same for the spot's share of what the projection adds at its very place. Lower takes the
+flanks of a round halo for spots."""
+_NEARBY = np.ones((15, 15), np.uint8)
+"""Where a spot's top is looked for. Narrower takes the far slope of its blur for another spot."""
+_UPPER_PART = (0.2, 0.45)
+"""The shares of its top between which a spot changes from the blend to the projection. Lower brings
+in the spot's own blur from other planes, and higher narrows it."""
+_SMALL = np.ones((7, 7), np.uint8)
+"""A spot that this square does not fit into counts even on the slope of a brighter one."""
+_RISE = (0.15, 0.35)
+"""The shares of its height by which it must rise from that slope. Lower takes in more blur."""
+
+
+def keep_peaks(brightest: Array, picture: Array) -> None:
+    """In place, and for each channel by itself."""
+    for channel in range(picture.shape[2]):
+        highest, blended = (
+            plane[..., channel].astype(np.float32) for plane in (brightest, picture)
+        )
+        lacking = np.maximum(highest - blended, 0)
+        smooth = gaussian(highest, _SIGMA)
+        spots = smooth - _ground(smooth)
+        clear = _ramp(spots, _ground(gaussian(lacking, 2 * _SIGMA)), *_CLEAR)
+        clear *= _ramp(spots, gaussian(lacking, _SIGMA), *_OWN_LIGHT)
+        upper = _ramp(spots, cv2.dilate(spots, _NEARBY), *_UPPER_PART)
+        upper = np.maximum(upper, _ramp(smooth - _ground(smooth, _SMALL), spots, *_RISE))
+        picture[..., channel] = blended + clear * upper * lacking + rounding_for(picture)
+
+
+def _ground(plane: Array, square: Array = _WIDEST) -> Array:
+    """The plane without its spots. A slope, such as a halo's, stays as it is."""
+    return cv2.morphologyEx(plane, cv2.MORPH_OPEN, square)
+
+
+def _ramp(value: Array, unit: Array, start: float, end: float) -> Array:
+    """0 up to `start` units, and 1 from `end` units on."""
+    ratio = value / (unit + np.float32(1e-6) * value + np.float32(1e-30))
+    return np.asarray(np.clip((ratio - start) / (end - start), 0, 1))
