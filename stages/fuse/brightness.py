@@ -22,6 +22,9 @@ or its clipping passes for detail. Lower distrusts mere flicker too."""
 
 _RECENT_FRAMES = 1000
 """The median is that of so many of the newest frames. More cost more time for each frame."""
+_TYPICAL_ENOUGH = 0.02
+"""A first frame within this share of the median sets the brightness. Lower scales more stacks, for
+a change that nobody sees."""
 _TOO_BRIGHT, _TOO_DARK = 0.97, 1.12
 """The pictures are scaled anew once they lack a factor outside these. Closer limits round them more
 often. Held too bright they lose highlights, and held too dark only a little precision."""
@@ -53,10 +56,11 @@ class Brightness:
         """`estimate` is the pose as measured, which is believed once the stack's gains are used."""
         self._gains[self._frames % _RECENT_FRAMES] = estimate.gain
         self._frames += 1
-        if not pose.brightened:
-            self.typical = np.ones_like(self.typical)
-        else:
-            self.typical = 1 / _median(self._gains[: self._frames])
+        self.typical = np.ones_like(self.typical)
+        if pose.brightened:
+            median = _median(self._gains[: self._frames])
+            if np.abs(median - 1).max() > _TYPICAL_ENOUGH:
+                self.typical = 1 / median
             if self.white == largest_value(pixels.dtype):
                 self.white = white_of(pixels)
         if self.missing.min() < _TOO_BRIGHT or self.missing.max() > _TOO_DARK:

@@ -38,11 +38,22 @@ def test_bicubic_is_catmull_rom_clamped_to_the_four_nearest_pixels(pose, channel
         for (j, i), tap in taps.items()
     )
     inner = np.array([taps[j, i] for j in (0, 1) for i in (0, 1)])
-    expected = np.minimum(np.clip(value, inner.min(0), inner.max(0)) * pose.gain[0], 255)
+    value, (gain,) = np.clip(value, inner.min(0), inner.max(0)), pose.gain
+    towards_white = np.interp(value / 255, (0.95, 0.985), (gain, max(gain, 1)))
+    expected = np.minimum(value * towards_white, 255)
     # Exactly on a pixel's row or column, either pair of neighbours is right.
     certain = (np.abs(x - np.rint(x)) > 1e-4) & (np.abs(y - np.rint(y)) > 1e-4)
     inside = placed(frame, pose).mask() & certain
     assert np.abs(placed(frame, pose).aligned(frame) - expected)[inside].max(initial=0) <= 0.51
+
+
+@pytest.mark.parametrize("white", [1023, 4095, 65520, 65535])
+@pytest.mark.parametrize("gain", [0.6, 1.5])
+def test_a_gain_neither_darkens_nor_passes_the_white_of_the_sensor(white, gain):
+    frame = np.full((8, 24, 1), 500, np.uint16)
+    frame[:, 12:] = white
+    found = placed(frame, Pose(gain=(gain,))).aligned(frame)
+    assert np.array_equal(found, np.where(frame == white, white, 500 * gain))
 
 
 @given(pose=poses)
