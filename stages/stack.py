@@ -71,6 +71,10 @@ class Stack:
     records."""
     fluorescence: bool = False
     """Whether the frames show light given off on a dark ground, whose values are measurements."""
+    bands: Mapping[int, Array] = field(default_factory=dict)
+    """For the number of each frame that was wrongly exposed in places, a coarse mask of those."""
+    channels_apart: bool = False
+    """Whether the channels come into focus in different frames."""
 
     @property
     def positions(self) -> Array:

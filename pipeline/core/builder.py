@@ -4,8 +4,6 @@ import sys
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from ...stages.buffers import Canvas, Slot
 from ...stages.depth.energies import pack, packed_bytes
 from ...stages.frames import FrameFormat
@@ -14,8 +12,11 @@ from ...stages.fuse.history import History
 from ...stages.fuse.store import SliceStore
 from ...stages.geometry.placement import Placement
 from ...stages.stack import Record, Stack
+from ...stages.survey.bands import BandFinder
+from ...stages.survey.channels import ChannelFocus
 from ..config import Config
 from ..methods.engine import Engine
+from ..methods.per_channel import in_frame_order
 from ..methods.running import require_feasible
 from .doubts.rejections import Rejections
 from .doubts.survey import Curves, Survey
@@ -74,9 +75,13 @@ class StackBuilder:
         self.fuser.add(slot, record, ticket.estimate, decided=ticket.decided)
         placement = Placement.of(pose, self._form.size, self._canvas.geometry)
         self._survey.add(slot, record, placement, ticket.focus.revised)
+        self._bands.add(number, slot.cell_grey, self._canvas.geometry.cell_side, pose)
+        self._channels.add(slot.pixels, pose.mean_gain)
         is_new = True
         if ticket.noise:
-            self._engine = self._engine or Engine(self.config, self._form, self._canvas)
+            self._engine = self._engine or Engine(
+                self.config, self._form, self._canvas, self.fuser.brightness
+            )
             is_new = self._engine.add(
                 slot.pixels,
                 slot.scores,
@@ -85,6 +90,7 @@ class StackBuilder:
                 ticket.estimate,
                 position,
                 has_z=self.has_z,
+                fluorescence=self.fluorescence,
             )
         depth = slot.depth if ticket.decided else self._canvas.depth
         if self._slices and (is_new or not self._slices.is_full):
@@ -98,7 +104,7 @@ class StackBuilder:
         if self._engine and shows_blend:
             self._engine.update_preview(whole=not self._showed_blend)
         elif self.fuser.frames:
-            np.copyto(self._canvas.preview, self._canvas.composite)
+            self.fuser.brightness.shown(self._canvas.composite, self._canvas.preview)
         self._showed_blend = shows_blend
 
     def reject_all(self) -> int:
@@ -119,8 +125,12 @@ class StackBuilder:
             self.fuser.freeze(),
             blended=self._engine.picture() if self._engine else None,
             fluorescence=self.fluorescence,
+            bands=self._bands.found(),
+            channels_apart=self._channels.apart,
         )
         curves, rejected = self._survey.freeze(), list(self.rejections.frames)
+        if not (self.has_z or self._plan.streamed):
+            stack = in_frame_order(stack, self.config)
         return Finished(stack, self.counts, self.has_z, curves, rejected)
 
     def _start(self) -> None:
@@ -128,6 +138,7 @@ class StackBuilder:
         self._slices = SliceStore(budget, form.working_bytes) if plan.keeps_frames else None
         self._energies = SliceStore(budget // 2, packed_bytes(form))
         self._survey = Survey(self._canvas.geometry)
+        self._bands, self._channels = BandFinder(form), ChannelFocus(form)
         # A file ends, so all its frames can be remembered.
         history = History() if plan.streamed else History(recent=sys.maxsize)
         self.fuser = Fuser(form, self._canvas, history, self._slices, self._energies)

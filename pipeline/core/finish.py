@@ -26,7 +26,8 @@ def finish(
     """
     stack, found = finished.stack, doubts_about(finished, config)
     left, top = stack.geometry.origin
-    fusion = run_method(stack, config)
+    fusion, notices = run_method(stack, config)
+    found += notices
     calibration, scale = calibrate(config, optical, has_z=finished.has_z)
     if finished.has_z and len(stack.records) > 1:
         calibration.z_step_um = round(typical_step(stack.positions), 6)

@@ -21,6 +21,8 @@ from ..ipc.messages import SourceInfo
 _SIDE = 64
 """Pixels across the stand-in: enough for every kernel to be reached."""
 _MOVED = Pose((1.0, 0.0, 0.5, 0.0, 1.0, 0.5))
+_GAINS = (1.05,) * (FEW_FRAMES - 1) + (1.04,) * FEW_FRAMES
+"""With these, the picture is both scaled anew and shown with a gain."""
 
 
 def rehearsal(form: FrameFormat) -> tuple[FrameFormat, CanvasGeometry, Slot, list[Ticket]]:
@@ -33,8 +35,11 @@ def rehearsal(form: FrameFormat) -> tuple[FrameFormat, CanvasGeometry, Slot, lis
     slot.wins[:] = 1
     found = {"noise": Noise(1.0, 1.0), "decided": True}
     first = Ticket(slot=0, number=0, captured_at=0).model_copy(update=found)
-    moved = first.updated(pose=_MOVED, estimate=_MOVED)
-    later = [moved.updated(number=n, focus=Focus(n)) for n in range(1, FEW_FRAMES + 2)]
+    poses = [replace(_MOVED, gain=(gain,)) for gain in _GAINS]
+    later = [
+        first.updated(number=n, focus=Focus(n), pose=pose, estimate=pose)
+        for n, pose in enumerate(poses, 1)
+    ]
     return small, geometry, slot, [first, *later]
 
 
