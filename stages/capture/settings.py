@@ -1,6 +1,7 @@
 """The settings of capture, cameras, focus drives and the simulator, with their valid ranges."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -26,10 +27,21 @@ class CaptureSettings(Settings):
     """The axis of a TIFF stack along which the focus changes."""
     skip_bad: bool = False
     """Count a file that is damaged or of another size as rejected, instead of stopping."""
+    flat: Path | None = None
+    """A picture of the empty, lit field, to divide out. A folder or a stack is averaged."""
+    dark: Path | None = None
+    """A picture taken with no light, to subtract. A folder or a stack is averaged."""
+    fill_marks: bool = True
+    """Find dust and hot pixels that stay put while the specimen moves, and fill them in."""
     timeout: float = Field(default=4.0, gt=0)
     """Seconds without a new frame after which a camera counts as lost."""
     restarts: int = Field(default=5, ge=0)
     """How often in five minutes a camera's run is started again after a failure."""
+
+    def is_reference(self, path: Path) -> bool:
+        """Whether this is the flat or the dark, which may lie among the frames but is none."""
+        named = filter(None, (self.flat, self.dark))
+        return any(path.resolve() == other.expanduser().resolve() for other in named)
 
 
 class CameraSettings(Settings):
@@ -125,6 +137,10 @@ class SimSettings(Settings):
     """Coherence width of a transmitted light, in pixels. Wider gives stronger fringes; 0, none."""
     vignetting: float = Field(default=0.0, ge=0, le=95)
     """Light lost in the corners, in per cent."""
+    dust: int = Field(default=0, ge=0, le=1000)
+    """Specks of dust on the sensor."""
+    hot_pixels: int = Field(default=0, ge=0, le=1000)
+    """Pixels of the sensor that are always white."""
     jpeg: int | None = Field(default=None, ge=1, le=100)
     """The quality at which each frame is compressed as a JPEG. Unset: it is not. Needs 8 bits."""
     breathing: float = Field(default=0.0, ge=-20, le=20)

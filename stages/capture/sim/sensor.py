@@ -23,9 +23,15 @@ With more, two rows less often share their noise."""
 _NOISE_ROWS = 64
 """The same for a very wide picture, in multiples of its width."""
 
+_SPECK_RADII = (1.5, 5.0)
+"""The smallest and the largest speck of dust, in pixels."""
+
+_SPECK_OPACITIES = (0.4, 0.95)
+"""The least and the most of the light that a speck takes."""
+
 
 class Sensor:
-    """Adds noise, clips at white, encodes as sRGB and compresses, in that order."""
+    """Adds dust and noise, clips at white, encodes as sRGB and compresses, in that order."""
 
     def __init__(self, settings: SimSettings, rng: np.random.Generator) -> None:
         self._settings, self._rng = settings, rng
@@ -34,14 +40,21 @@ class Sensor:
         light = np.linspace(0, 1, _LEVELS)
         srgb = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
         self._gamma = np.rint(srgb * (2**settings.bits - 1)).astype(f"uint{settings.bits}")
+        # The marks have random numbers of their own, so that all else is as it is without them.
+        marks, size = np.random.default_rng([settings.seed, 1]), (settings.height, settings.width)
+        self._hot = tuple(marks.integers(0, size, (settings.hot_pixels, 2)).T)
+        self._dust = _dust(size, settings.dust, marks) if settings.dust else None
 
     def picture(self, light: Array, exposure: float = 1.0) -> Array:
         """What the camera delivers for float32 linear light, in which 1 is white."""
+        if self._dust is not None:
+            light = np.atleast_3d(light) * self._dust
         picture = self._develop(light, exposure, self._settings.noise / 100)
+        picture[self._hot] = self._gamma[-1]
         return picture if self._settings.jpeg is None else _compressed(picture, self._settings.jpeg)
 
     def ideal_picture(self, light: Array) -> Array:
-        """The same with no noise and no compression."""
+        """The same with no marks, no noise and no compression."""
         return self._develop(light, 1.0, 0.0)
 
     def _develop(self, light: Array, exposure: float, noise: float) -> Array:
@@ -59,6 +72,18 @@ def linear_light(srgb: Array) -> Array:
     """Undo the sensor's curve, for values from 0 to 1."""
     curved = ((srgb + 0.055) / 1.055) ** 2.4
     return np.where(srgb <= 0.04045, srgb / 12.92, curved).astype(np.float32, copy=False)
+
+
+def _dust(size: tuple[int, int], count: int, rng: np.random.Generator) -> Array:
+    """The share of the light that reaches each pixel past round specks with soft rims."""
+    passed = np.ones(size, np.float32)
+    rows, columns = np.ogrid[: size[0], : size[1]]
+    for y, x in rng.uniform(0, size, (count, 2)):
+        radius, opacity = rng.uniform(*_SPECK_RADII), rng.uniform(*_SPECK_OPACITIES)
+        near = np.s_[max(0, int(y - radius) - 2) : int(y + radius) + 3]
+        cover = np.clip((radius - np.hypot(rows[near] - y, columns - x)) / 2 + 0.5, 0, 1)
+        passed[near] *= 1 - opacity * cover
+    return passed[..., None]
 
 
 def _compressed(picture: Array, quality: int) -> Array:
