@@ -12,6 +12,7 @@ from ...stages.capture.extras import extra
 from ...stages.errors import RunError
 from ..config import Config
 from ..core.doubts.telling import failure
+from ..core.loading import reference_files
 from ..core.report import Report
 from ..offline.batch import Outcome, Task, cluster, find_tasks, run_task
 from ..outputs.atomic import require_writable_file, require_writable_folder, write_text
@@ -26,13 +27,14 @@ _POLL_PERIOD = 0.1
 def run_batch(
     root: Path, out: Path, scheduler: str | None, workers: int | None, config: Config
 ) -> None:
-    tasks = find_tasks(root, out)
+    references = reference_files(config.capture)
+    tasks = [task for task in find_tasks(root, out) if not config.capture.is_reference(task.source)]
     todo = [task for task in tasks if not task.done]
     if todo:
         extra("distributed")  # if it is missing, say so before any folder is made
     require_writable_folder(out)
     if config.output.report:
-        require_writable_file(config.output.report, [task.source for task in tasks])
+        require_writable_file(config.output.report, [task.source for task in tasks] + references)
     if len(todo) < len(tasks):
         log.info("Skipping %d finished stacks.", len(tasks) - len(todo))
     report, started, ended, broken = Report(), time.monotonic(), 0, []

@@ -11,6 +11,7 @@ from ..config import Config
 from ..core.compiling import announce_compiling, load_numba
 from ..core.doubts.telling import failure
 from ..core.heap import reuse_memory
+from ..core.loading import reference_files
 from ..core.report import Report
 from ..offline.series import fuse_series
 from ..outputs.atomic import write_text
@@ -25,7 +26,8 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
     announce_compiling()
     reuse_memory()
     files = find_files(inputs)
-    targets.check(files, *filter(None, [config.output.report]))
+    protected = [*files, *reference_files(config.capture)]
+    targets.check(protected, *filter(None, [config.output.report]))
     source = open_files(files, config.capture)
     load_numba()
     report, started, failures = Report(), time.monotonic(), []
@@ -44,7 +46,7 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
             named = targets.tagged(f"_t{fused.number:03d}") if source.series > 1 else targets
             if not fused.whole:  # another name, so that nobody takes it for the whole stack
                 named = named.tagged("_partial")
-            named.check(files)
+            named.check(protected)
             named.write(fused.result, source.optical)
             log.info("Wrote %s", ", ".join(map(str, named)))
             counts = fused.result.description.counts

@@ -11,6 +11,7 @@ from ...stages.fuse.fuser import Fuser
 from ...stages.fuse.history import History
 from ...stages.fuse.store import SliceStore
 from ...stages.geometry.placement import Placement
+from ...stages.sensor.samples import Sample, Sampler
 from ...stages.stack import Record, Stack
 from ...stages.survey.bands import BandFinder
 from ...stages.survey.channels import ChannelFocus
@@ -36,10 +37,12 @@ class Finished:
     curves: Curves | None
     """None if the sweep is not to be judged."""
     rejected: list[RejectedFrame]
+    samples: tuple[Sample, ...] = ()
+    """A few frames in which to look for the sensor's marks."""
 
     def without_slices(self) -> "Finished":
         """The same with no past frames, which are most of its memory."""
-        return replace(self, stack=replace(self.stack, slices=[], energies=[]))
+        return replace(self, stack=replace(self.stack, slices=[], energies=[]), samples=())
 
 
 class StackBuilder:
@@ -77,6 +80,8 @@ class StackBuilder:
         self._survey.add(slot, record, placement, ticket.focus.revised)
         self._bands.add(number, slot.cell_grey, self._canvas.geometry.cell_side, pose)
         self._channels.add(slot.pixels, pose.mean_gain)
+        if self.config.capture.fill_marks:
+            self._sampler.add(slot.pixels, pose, position)
         is_new = True
         if ticket.noise:
             self._engine = self._engine or Engine(
@@ -131,7 +136,8 @@ class StackBuilder:
         curves, rejected = self._survey.freeze(), list(self.rejections.frames)
         if not (self.has_z or self._plan.streamed):
             stack = in_frame_order(stack, self.config)
-        return Finished(stack, self.counts, self.has_z, curves, rejected)
+        samples = tuple(self._sampler.samples)
+        return Finished(stack, self.counts, self.has_z, curves, rejected, samples)
 
     def _start(self) -> None:
         form, plan, budget = self._form, self._plan, self.config.fuse.memory * 10**6
@@ -139,6 +145,7 @@ class StackBuilder:
         self._energies = SliceStore(budget // 2, packed_bytes(form))
         self._survey = Survey(self._canvas.geometry)
         self._bands, self._channels = BandFinder(form), ChannelFocus(form)
+        self._sampler = Sampler(form)
         # A file ends, so all its frames can be remembered.
         history = History() if plan.streamed else History(recent=sys.maxsize)
         self.fuser = Fuser(form, self._canvas, history, self._slices, self._energies)

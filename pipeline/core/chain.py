@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 
 from ...stages.buffers import Canvas, Slot
+from ...stages.capture.source import Optical
 from ...stages.errors import InputError
 from ...stages.frames import Array, Frame, FrameFormat, require_format
 from ...stages.geometry.canvas import CanvasGeometry
 from ..config import Config
 from .builder import Finished, StackBuilder
 from .steps import STEPS, RegisterStep, Step
+from .loading import Loader
 from .stream import Boundary, Item, Ticket
 
 
@@ -24,10 +26,12 @@ class InlineChain:
         *,
         slots: int = 1,
         streamed: bool = True,
+        optical: Optical | None = None,
     ) -> None:
         """With no `geometry`, the canvas is what the first frame covers. See `Plan.streamed`."""
         geometry = geometry or CanvasGeometry.around(form)
         self._form = form
+        self.loader = Loader(config.capture, form, optical)
         self._slots = [Slot.create(form, geometry) for _ in range(slots)]
         self._steps = [
             step(config, form, geometry, self._slots, splits=False, streamed=streamed)
@@ -47,7 +51,7 @@ class InlineChain:
         if frame.usable:
             require_format(frame, self._form, self._count)
             self._require_z(frame.z)
-            self._form.load(frame.pixels, self._slots[slot].pixels)
+            self.loader.load(frame.pixels, self._slots[slot].pixels)
         ticket = Ticket.of(frame, slot=slot, number=self._count, captured_at=0)
         self._count += 1
         return _through(self._steps[:-1], [ticket])

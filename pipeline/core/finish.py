@@ -9,11 +9,11 @@ from ...stages.capture.source import Optical
 from ...stages.errors import InputError
 from ...stages.stack import Stack, typical_step
 from ..config import Config
-from ..methods.running import run_method
 from .builder import Finished
 from .doubts.focus import focus_warnings
 from .doubts.rejections import rejection_warnings
 from .doubts.telling import Teller
+from .cleaning import fuse_without_marks
 from .result import Calibration, Description, FrameEntry, Result
 
 
@@ -26,7 +26,7 @@ def finish(
     """
     stack, found = finished.stack, doubts_about(finished, config)
     left, top = stack.geometry.origin
-    fusion, notices = run_method(stack, config)
+    fusion, notices = fuse_without_marks(stack, finished.samples, config)
     found += notices
     calibration, scale = calibrate(config, optical, has_z=finished.has_z)
     if finished.has_z and len(stack.records) > 1:

@@ -19,7 +19,9 @@ before it ends; less lets a shaky hand end it."""
 _NEW_SPECIMEN = 3
 """This many frames that match one another, but not the stack, are a new specimen. More ride out
 longer disturbances, but each holds a slot of the pool meanwhile."""
-_STACK_SETTINGS = attrgetter("mode", "sweep_frames", "registration", "measure", "decide")
+_STACK_SETTINGS = attrgetter(
+    "mode", "sweep_frames", "registration", "measure", "decide", "capture.flat", "capture.dark"
+)
 """The settings that must be the same for all frames of a stack."""
 
 

@@ -8,6 +8,7 @@ from ...stages.errors import InputError
 from ...stages.frames import FrameFormat
 from ..config import Config
 from ..config.model import RECORDINGS
+from ..core.loading import reference_files
 from ..methods.running import most_frames, require_feasible
 from ..outputs.atomic import require_writable_file, require_writable_folder
 from ..outputs.checkpoint import recover
@@ -40,6 +41,7 @@ def _stack_length(config: Config, source: Source) -> int | None:
 def check_outputs(source: str, config: Config) -> None:
     output = config.output
     inputs = [Path(source)] if len(source) < 250 and Path(source).is_file() else []
+    inputs += reference_files(config.capture)
     for folder in filter(None, (output.folder, output.raw)):
         require_writable_folder(folder)
     if output.folder:

@@ -9,13 +9,14 @@ from ...stages.capture.source import Source
 from ...stages.errors import InputError
 from ...stages.frames import Array, Frame, FrameFormat
 from ...stages.stack import Slice, Stack
+from ..core.loading import Loader
 
 
-def with_every_slice(stack: Stack, source: Source, first: int) -> Stack:
+def with_every_slice(stack: Stack, source: Source, first: int, loader: Loader) -> Stack:
     """`first` is the source's number for the stack's first frame."""
     slices = {item.record.number: item for item in stack.slices}
     gone = [record for record in stack.records if record.number not in slices]
-    reader = _Rereader(source, [first + record.number for record in gone], stack.form)
+    reader = _Rereader(source, [first + record.number for record in gone], loader)
     for at, record in enumerate(gone):
         slices[record.number] = Slice(record, partial(reader.read, at), not source.random_access)
     return replace(stack, slices=[slices[record.number] for record in stack.records])
@@ -24,8 +25,8 @@ def with_every_slice(stack: Stack, source: Source, first: int) -> Stack:
 class _Rereader:
     """Reads some of a source's frames again: with no random access, quickly only in order."""
 
-    def __init__(self, source: Source, numbers: Sequence[int], form: FrameFormat) -> None:
-        self._source, self._numbers, self._form = source, numbers, form
+    def __init__(self, source: Source, numbers: Sequence[int], loader: Loader) -> None:
+        self._source, self._numbers, self._loader = source, numbers, loader
         self._frames: Iterator[Frame] = iter(())
         self._next = len(numbers)
 
@@ -36,6 +37,6 @@ class _Rereader:
             if at < self._next:
                 self._frames, self._next = self._source.frames_at(self._numbers[at:]), at
             frame, self._next = next(islice(self._frames, at - self._next, None), None), at + 1
-        if frame is None or FrameFormat.of(frame.pixels) != self._form:
+        if frame is None or FrameFormat.of(frame.pixels) != self._loader.form:
             raise InputError("The input changed while it was being fused.")
-        return self._form.working(frame.pixels)
+        return self._loader.working(frame.pixels)

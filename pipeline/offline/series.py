@@ -100,10 +100,10 @@ class _SeriesFuser:
         if self._chain is None:
             raise InputError(_NO_FRAMES)
         self._catch_up()
-        finished = self._chain.freeze()
+        finished, loader = self._chain.freeze(), self._chain.loader
         self._chain = None  # its working memory is better spent on the final pass
         if self._source.replays:
-            stack = with_every_slice(finished.stack, self._source, self._first)
+            stack = with_every_slice(finished.stack, self._source, self._first, loader)
             finished = replace(finished, stack=stack)
         return finish(finished, self._config, self._source.optical)
 
@@ -118,7 +118,9 @@ class _SeriesFuser:
         source, config = self._source, self._config
         frames = min((source.count or 1) // source.series, config.capture.frames or sys.maxsize)
         require_feasible(config.method, form, frames)
-        chain = InlineChain(config, form, slots=2, streamed=not source.replays)
+        chain = InlineChain(
+            config, form, slots=2, streamed=not source.replays, optical=source.optical
+        )
         for frame in self._unreadable:
             chain.add(frame)
         return chain

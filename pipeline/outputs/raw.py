@@ -46,6 +46,7 @@ class RawKeeper:
     def _write(self, number: int, pixels: Array, z: float | None, optical: Optical) -> None:
         pixels, axes = tiff_layout(pixels, optical)
         per_cm = 1e4 / optical.pixel_size if optical.pixel_size else None
+        corrected = {"corrected": True} if optical.corrected else {}
         try:
             if self._failed:
                 return
@@ -56,7 +57,7 @@ class RawKeeper:
                     draft,
                     pixels,
                     photometric="rgb" if axes == "YXS" else "minisblack",
-                    metadata={"axes": axes, "raw_version": _VERSION, "z_um": z},
+                    metadata={"axes": axes, "raw_version": _VERSION, "z_um": z} | corrected,
                     resolution=(per_cm, per_cm) if per_cm else None,
                     resolutionunit="CENTIMETER" if per_cm else None,
                     iccprofile=optical.profile,

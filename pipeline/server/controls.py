@@ -1,6 +1,6 @@
 """Turns the requests that change something into calls to the supervisor.
 
-None of them takes a path: the server alone chooses where to write.
+None of them takes a path: the server alone chooses what to read and where to write.
 """
 
 import asyncio
@@ -13,12 +13,14 @@ from typing import Any
 from aiohttp import web
 
 from ...stages.errors import InputError, RunError
+from ...stages.sensor.references import KINDS
+from ..core.loading import Loader
 from ..core.result import Description
 from ..live.ipc.messages import Command
 from ..live.supervision.supervisor import Supervisor
 from ..methods.running import require_feasible
 from ..outputs.atomic import require_writable_folder
-from .forms import Changes, Knob, Nothing, Switch, read
+from .forms import Changes, Knob, Nothing, Reference, Switch, read
 
 LIVE_SETTINGS = (
     "mode",
@@ -112,6 +114,26 @@ class Controls:
                 require_feasible(config.method, run.memory.form, run.counters.stack_fused)
             run.configure(config)
         return web.json_response(self._settings())
+
+    async def references(self, request: web.Request) -> web.Response:
+        if request.method == "POST":
+            # Shielded, so that a file that has been saved is also used.
+            await asyncio.shield(self._change_reference(await read(request, Reference)))
+        paths = {kind: getattr(self._run.config.capture, kind) for kind in KINDS}
+        return web.json_response(
+            {kind: path and str(path.resolve()) for kind, path in paths.items()}
+        )
+
+    async def _change_reference(self, wish: Reference) -> None:
+        run, path = self._run, None
+        if wish.on:
+            require_writable_folder(run.folder)
+            path = await asyncio.wrap_future(run.take_reference(wish.kind))
+        change = {f"capture.{wish.kind}": path}
+        if run.memory:
+            # Tried here first, since in the capture process a pair that does not fit ends the run.
+            await asyncio.to_thread(Loader, run.config.updated(change).capture, run.memory.form)
+        run.configure(run.config.updated(change))
 
     def _settings(self) -> dict[str, Any]:
         """The present values of the live settings, by their dotted keys."""

@@ -6,6 +6,7 @@ from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field, RootModel, ValidationError
 
 from ...stages.errors import InputError
+from ...stages.sensor.references import Kind
 
 Model = TypeVar("Model", bound=BaseModel)
 _MOST_COORDINATE = 10**6
@@ -53,6 +54,12 @@ class Switch(Form):
 
     model_config = ConfigDict(extra="forbid")
     on: bool = True
+
+
+class Reference(Switch):
+    """Takes a flat or a dark from the camera, or stops using it."""
+
+    kind: Kind
 
 
 class Knob(Form):

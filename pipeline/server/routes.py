@@ -33,6 +33,8 @@ def application(run: Supervisor, guard: Guard, on_quit: Callable[[], None]) -> w
             web.get("/api/files/{path:.+}", queries.download),
             web.get("/api/settings", controls.settings),
             web.post("/api/settings", controls.settings),
+            web.get("/api/references", controls.references),
+            web.post("/api/references", controls.references),
             web.post("/api/reset", controls.reset),
             web.post("/api/save", controls.save),
             web.post("/api/pause", controls.pause),

@@ -25,6 +25,8 @@ class Optical:
     """An ICC colour profile."""
     rgb: bool = True
     """Whether three channels are red, green and blue rather than separate stains."""
+    corrected: bool = False
+    """Whether a flat or a dark has been applied already, as to the frames that `--raw` kept."""
 
 
 class Silence(Enum):

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter
 from ....stages.capture.source import Optical, Source
 from ....stages.errors import InputError, RunError
 from ....stages.frames import FrameFormat
+from ....stages.sensor.references import Kind
 from ...config import Config
 from ...core.stream import BaseMessage, Boundary, Ticket
 
@@ -113,17 +114,21 @@ class Refinement(BaseMessage):
 
 
 class Save(BaseMessage):
-    """Supervisor to fuse: run the final pass on the stack so far, and answer `Saved`."""
+    """Supervisor to fuse: run the final pass on the stack so far, and answer `Saved`.
+
+    One with a `reference` goes to capture, which saves the mean of the next frames instead.
+    """
 
     kind: Literal["save"] = "save"
     request: int
     folder: Path
     handover: bool = False
     """Write one temporary file for the supervisor to read, not a saved stack."""
+    reference: Kind | None = None
 
 
 class Saved(BaseMessage):
-    """Fuse to supervisor: how the saving of a stack went."""
+    """To the supervisor: how the saving of a stack, a flat or a dark went."""
 
     kind: Literal["saved"] = "saved"
     request: int | None

@@ -8,7 +8,9 @@ from contextlib import closing
 
 from ....stages.capture.opening import SourceSettings, open_source
 from ....stages.capture.source import Source
+from ....stages.errors import InputError
 from ....stages.frames import Frame, FrameFormat, require_format
+from ...core.loading import Loader
 from ...core.splitter import StackSplitter
 from ...core.stream import Boundary, Ticket
 from ..ipc.messages import (
@@ -20,12 +22,15 @@ from ..ipc.messages import (
     Message,
     Order,
     Release,
+    Save,
+    Saved,
     SourceInfo,
 )
 from ..ipc.pool import Pool
 from ..ipc.shared_arrays import SharedArrays
 from ..preflight import check_method
 from .node import IDLE, Node, NodeContext
+from .reference_taker import ReferenceTaker
 from .watchdog import CameraWatchdog
 
 log = logging.getLogger(__name__)
@@ -42,6 +47,10 @@ class CaptureNode(Node):
         self._pool = Pool(0)
         self._source: Source | None = None
         self._form: FrameFormat | None = None
+        self._loader: Loader | None = None
+        self._loader_is_stale = False
+        """The flat or the dark has been changed, which holds from the next boundary."""
+        self._taker = ReferenceTaker(context)
         self._splitter = StackSplitter(context.config)
         self._watchdog = CameraWatchdog(context.config.capture.timeout, context.counters)
         self._go, self._stopped, self._unpaused = (threading.Event() for _ in range(3))
@@ -68,9 +77,18 @@ class CaptureNode(Node):
                 self._end(exhausted=False)
             case Command(name=name, value=value) if self._source:
                 self._source.command(name, value)
+            case Save() if self._source and not self._source.replays:
+                self._taker.begin(message)
+            case Save(request=request):
+                problem = "A flat or a dark can be taken only from a camera. Use --flat and --dark."
+                self.context.tell_supervisor(Saved(request=request, problem=problem))
             case Boundary():
-                self._send(message)  # not after the end, when it would only discard the last stack
+                with self._stream:
+                    self._send(message)  # not after the end, when it would discard the last stack
+                    self._renew_loader()
             case Configure():
+                old, new = self._splitter.config.capture, self.context.config.capture
+                self._loader_is_stale |= (old.flat, old.dark) != (new.flat, new.dark)
                 self._splitter.config = self.context.config
                 with self._stream:
                     self.context.pass_on(message)
@@ -79,6 +97,7 @@ class CaptureNode(Node):
         source = None if self._stopped.is_set() else self._source
         if source and (error := self._watchdog.check(source)):
             self._fail(error)
+        self._taker.check()
         return IDLE
 
     def close(self) -> None:
@@ -108,6 +127,7 @@ class CaptureNode(Node):
             self._send(self._splitter.before_capture(frame))
             if frame.usable and (form := FrameFormat.of(frame.pixels)) != self._form:
                 self._change_format(form, source, drops=drops)
+            self._taker.add(frame, source.optical)
             if not source.live:
                 self._unpaused.wait()
             if fps:
@@ -128,14 +148,23 @@ class CaptureNode(Node):
             check_method(self.context.config, form, source)
         with self._stream:
             if not self._stopped.is_set():
+                self._loader = Loader(self.context.config.capture, form, source.optical)
                 self._go.clear()
                 self._form = form
                 self.context.tell_supervisor(SourceInfo.of(form, source, drops=drops))
         self._go.wait()
 
+    def _renew_loader(self) -> None:
+        if self._loader_is_stale and self._form and self._source:
+            try:
+                self._loader = Loader(self.context.config.capture, self._form, self._source.optical)
+            except InputError as error:
+                self._fail(error)
+        self._loader_is_stale = False
+
     def _deliver(self, frame: Frame, *, drops: bool) -> None:
         counters, arrived = self.context.counters, time.monotonic()
-        if self._form is None:
+        if self._loader is None:
             if frame.name:  # there is no stack yet whose warning could name it
                 log.warning("%s was left out: %s.", frame.name, frame.problem)
             counters.captured, counters.unreadable = counters.captured + 1, counters.unreadable + 1
@@ -157,7 +186,7 @@ class CaptureNode(Node):
                 counters.dropped += slot is None
             if slot is not None:
                 if frame.usable:
-                    self._form.load(frame.pixels, self._memory.slots[slot].pixels)
+                    self._loader.load(frame.pixels, self._memory.slots[slot].pixels)
                 self.context.pass_on(
                     Ticket.of(frame, slot=slot, number=number, captured_at=captured_at)
                 )

@@ -127,7 +127,9 @@ class FuseNode(Node):
         elif ticket.pose and self._builder.fuser.frames == 1:
             self._show()  # at once, or the last stack's picture would pass for this one's
         if ticket.pose and self._raw:
-            optical = self._source.optical
+            optical, capture = self._source.optical, self._builder.config.capture
+            if capture.flat or capture.dark:
+                optical = replace(optical, corrected=True)
             pixel_size = self.context.config.capture.pixel_size or optical.pixel_size
             pixels = self._memory.form.restore(slot.pixels.copy())
             self._raw.keep(pixels, ticket.z, replace(optical, pixel_size=pixel_size))

@@ -1,4 +1,4 @@
-"""Matches the fuse process's `Saved` answers to the requests that are waiting for them."""
+"""Matches the processes' `Saved` answers to the requests that are waiting for them."""
 
 import threading
 from concurrent.futures import Future
@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from ....stages.errors import RunError
+from ....stages.sensor.references import Kind
 from ..ipc.messages import Save, Saved
 
 
@@ -14,13 +15,16 @@ class SaveRequests:
         self._waiting: dict[int | None, tuple[Save, Future[Path]]] = {}
         self._numbers, self._lock = count(), threading.Lock()
 
-    def open(self, folder: Path, *, handover: bool) -> tuple[Save, Future[Path]]:
-        """A message to send to fuse, and a future for the path that it saves to.
+    def open(
+        self, folder: Path, *, handover: bool, reference: Kind | None = None
+    ) -> tuple[Save, Future[Path]]:
+        """A message to send, and a future for the path that is saved to.
 
         With `handover`, the result goes into a temporary file for this process to read.
         """
         with self._lock:
-            request = Save(request=next(self._numbers), folder=folder, handover=handover)
+            number = next(self._numbers)
+            request = Save(request=number, folder=folder, handover=handover, reference=reference)
             self._waiting[request.request] = request, Future()
             return self._waiting[request.request]
 
@@ -34,6 +38,7 @@ class SaveRequests:
             future.set_exception(RunError(message.problem))
         return request
 
-    def refuse_all(self, reason: str) -> None:
-        for number in list(self._waiting):
-            self.answer(Saved(request=number, problem=reason))
+    def refuse_all(self, reason: str, *, references_only: bool = False) -> None:
+        for number, (request, _) in list(self._waiting.items()):
+            if request.reference or not references_only:
+                self.answer(Saved(request=number, problem=reason))

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Literal
 
 from ....stages.errors import InputError, RunError
+from ....stages.sensor.references import Kind
 from ...config import Config
 from ...core.chain import nothing_usable
 from ...core.compiling import COMPILING
@@ -144,6 +145,14 @@ class Supervisor:
         """Save the stack so far, and go on with it."""
         return self._request(self.folder, handover=False)
 
+    def take_reference(self, kind: Kind) -> Future[Path]:
+        """Save the mean of the camera's next frames as a flat or a dark. It is not used yet."""
+        if self.state is not State.RUNNING:
+            raise RunError(f"No frames are coming, so no {kind} can be taken.")
+        request, answer = self._requests.open(self.folder, handover=False, reference=kind)
+        self.send(request)
+        return answer
+
     def result(self) -> Result:
         """The stack so far, with its final pass. Blocks until the fuse process has made it."""
         return take_over(self._request(self._folder.paths[-1], handover=True).result())
@@ -222,6 +231,8 @@ class Supervisor:
 
     def _on_saved(self, message: Saved) -> None:
         request = self._requests.answer(message)
+        if request and request.reference:
+            return
         if message.path and not (request and request.handover):
             self._saved.append(str(message.path))
             log.info("Saved %s", message.path)
@@ -255,6 +266,7 @@ class Supervisor:
         if not counters.fused and counters.rejected + counters.unreadable:
             self.error = self.error or InputError(nothing_usable(counters.captured))
         self.ended.set()
+        self._requests.refuse_all("The source has ended.", references_only=True)
 
     def _restart(self, reason: str, delay: float) -> None:
         log.warning("%s Starting again.", reason)

@@ -37,6 +37,7 @@ def find_files(names: Sequence[str | Path]) -> list[Path]:
 
 def open_files(paths: Sequence[Path], settings: CaptureSettings) -> Source:
     """Several files are one frame each. A single file is a whole stack, if its format can be."""
+    paths = [path for path in paths if not settings.is_reference(path)] or paths
     if len(paths) == 1 and (opener := _stack_opener_for(paths[0])):
         stack: Source = load_entry(opener)(paths[0], settings)
         return stack

@@ -41,7 +41,8 @@ def read_optical(file: tifffile.TiffFile, *, rgb: bool) -> Optical:
         and pixels_per_unit > _UM_PER_CM / _COARSEST_PIXEL_UM
     ):
         pixel_size = _UM_PER_CM / pixels_per_unit
-    return Optical(pixel_size, z_step, page.tags.valueof("InterColorProfile"), rgb)
+    corrected = (file.shaped_metadata or [{}])[0].get("corrected") is True
+    return Optical(pixel_size, z_step, page.tags.valueof("InterColorProfile"), rgb, corrected)
 
 
 def read_z(file: tifffile.TiffFile) -> float | None:
