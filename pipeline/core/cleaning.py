@@ -42,17 +42,21 @@ def fuse_without_marks(
     """Run the method. A stack with no marks is fused just as it is, and no frame is read for it."""
     marks = find_marks(samples) if stack.slices else []
     if not marks:
-        return run_method(stack, config), []
-    whole = run_method(stack, config) if len(stack.slices) < len(stack.records) else None
-    if whole and not _kept_enough(stack, whole.depth):
-        return whole, [_LEFT_IN.format(_counted(marks), len(stack.slices), len(stack.records))]
+        return run_method(stack, config)
+    whole = None
+    if len(stack.slices) < len(stack.records):
+        whole, notices = run_method(stack, config)
+        if not _kept_enough(stack, whole.depth):
+            left_in = _LEFT_IN.format(_counted(marks), len(stack.slices), len(stack.records))
+            return whole, [*notices, left_in]
     from ...stages.sensor.filling import Filler  # SciPy's solvers are slow to load
 
     filler = Filler(marks, samples)
-    fusion = run_method(_cleaned(stack, filler, config), config)
-    if whole:
-        fusion = _patched(whole, fusion, _trails(filler.mask, stack))
-    return fusion, [_FILLED.format(_counted(marks))]
+    fusion, about_clean = run_method(_cleaned(stack, filler, config), config)
+    if whole is None:
+        return fusion, [*about_clean, _FILLED.format(_counted(marks))]
+    fusion = _patched(whole, fusion, _trails(filler.mask, stack))
+    return fusion, [*notices, _FILLED.format(_counted(marks))]
 
 
 def _kept_enough(stack: Stack, depth: Array) -> bool:
