@@ -12,7 +12,7 @@ plain whether the focus was moving slowly or resting. A frame unlike both its ne
 a *stray*, and is placed when the curve reaches it.
 
 An even, one-way sweep is by far the commonest case, so it is assumed until the frames clearly show
-a rest or a return.
+a rest or a return (`evidence.py`).
 """
 
 from collections import deque
@@ -20,25 +20,12 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-
 from ..frames import Array
-from .signature_curve import SignatureCurve, distance
+from .evidence import comes_back, shows_detail
+from .jitter import CLEAR_DISTANCE, Jitter
+from .rests import Stretch
+from .signature_curve import Match, SignatureCurve, distance
 
-_CLEAR_DISTANCE = 0.1
-"""A distance that noise and shake do not reach. Higher tolerates more of both, and is slower to
-notice that the focus has moved.
-"""
-_SAMPLE_SPACING = 2.5
-"""The least distance between samples, as a multiple of that between two frames at rest. Higher
-keeps noise from passing for motion, and leaves more frames pending.
-"""
-_WIDEST_NOISE_SPACING = 1.5 * _CLEAR_DISTANCE
-"""The cap on that spacing. Lower keeps following a very noisy sweep, with more false samples."""
-_SLOWEST_PACE = 0.004
-"""The distance that one frame of even a slow sweep covers, far from focus. Lower waits longer
-before it takes a slow sweep for a rest.
-"""
 _JUMP_RATIO = 4.0
 """A frame that moves this many times the usual distance may be a stray. Lower catches more strays,
 and suspects more frames at which the sweep merely sped up.
@@ -47,14 +34,8 @@ _STRAY_MATCH_RATIO = 3
 """A frame that jumped is put on the curve only if it is this many times nearer to it than to the
 previous frame. Lower trusts poorer matches.
 """
-_SHORTEST_REST = 5
-"""The frames without motion that make a rest, unless they are identical. Lower notices a rest
-sooner, and takes more slow stretches for rests.
-"""
-_FAR_DISTANCE = 2 * _CLEAR_DISTANCE
+_FAR_DISTANCE = 2 * CLEAR_DISTANCE
 """The least distance that is a jump, or lies off the curve. Higher finds fewer strays."""
-_IDENTICAL_DISTANCE = 1e-3
-"""A frame nearer than this to the last sample repeats it, which shows a rest at once."""
 _LOOKAHEAD = 1.5
 """How many steps further on a frame is expected, when several points of the curve match it."""
 _LEAST_TURN = 0.3
@@ -67,18 +48,16 @@ _RETURN_MISFIT = 0.6
 """A return lies nearer to the curve than this share of its distance from the end. Higher notices
 returns more readily, also false ones.
 """
+_WORST_MISFIT = 3 * CLEAR_DISTANCE
+"""A frame further than this from the curve is no return. Higher follows coarser sweeps back, and
+takes one sparse plane for another.
+"""
 _RETURN_STEPS = 0.4
 """A return lies more than this many steps inside the end. Higher notices it later."""
-_REST_SLOWDOWN = 3
-"""Moving this many times slower than the pace counts as resting. Higher waits longer for it."""
+_LEAP_STEPS = 6
+"""A return by more steps than this is a leap. Lower notices a quick hand's turn a frame later."""
 _NEW_SAMPLE_STEPS = 0.35
 """How many steps, at the present pace, make a new sample. Lower samples the curve more densely."""
-_STILL_PROGRESS = 0.1
-"""Pending frames that all stayed within this share of the way to the next sample were at rest."""
-_PACE_FRAMES = 5
-"""The usual distance between frames is a median of this many. More is steadier, and lags."""
-_NOISE_FRAMES = 15
-"""The noise is the median over this many frames. More is steadier, and adapts later."""
 _MOST_PENDING = 128
 """Pending frames kept for revision. Older ones keep the position that they were first given."""
 _MOST_STRAYS = 8
@@ -91,6 +70,8 @@ class Position(NamedTuple):
     value: float
     revised: dict[int, float]
     """Better positions for earlier frames, by their numbers."""
+    halted: bool = False
+    """Whether this frame shows that the focus has been resting."""
 
 
 class _Observation(NamedTuple):
@@ -107,12 +88,13 @@ class PositionEstimator:
         self._curve = SignatureCurve(signature, float(number))
         self._first_samples = [first]
         """The first few samples, while they may still turn out to be strays."""
-        self._recent = deque([first], maxlen=2)
-        """The last two frames that were not strays."""
-        self._noise_variances: deque[float] = deque(maxlen=_NOISE_FRAMES)
-        self._frame_distances: deque[float] = deque(maxlen=_PACE_FRAMES)
+        self._latest = first
+        """The last frame that was no stray."""
+        self._jitter = Jitter(signature)
         self._pending: deque[_Observation] = deque(maxlen=_MOST_PENDING)
         self._strays: dict[int, Array] = {}
+        self._leapt = False
+        """Whether the previous frame seemed to return to a place far from the end."""
         self._possible_stray: _Observation | None = None
         """The previous frame, if it jumped."""
         self._end: int | None = 1
@@ -125,50 +107,48 @@ class PositionEstimator:
     def locate(self, signature: Array, number: int) -> Position:
         """The next frame's position, and any that it corrects."""
         frame, self._revised = _Observation(number, signature), {}
-        jump = distance(signature, self._recent[-1].signature)
+        jump = distance(signature, self._latest.signature)
         possible_stray, self._possible_stray = self._possible_stray, None
         # The frame after a jump tells whether the focus stayed there, or that frame was a stray.
         if possible_stray and distance(signature, possible_stray.signature) < jump:
             self._revised[possible_stray.number] = self._follow(possible_stray)
         elif possible_stray:
             self._strays = dict([*self._strays.items(), possible_stray][-_MOST_STRAYS:])
-        elif len(self._frame_distances) > 1 and _is_jump(jump, median(self._frame_distances)):
+        elif len(self._jitter.moves) > 1 and _is_jump(jump, median(self._jitter.moves)):
             self._possible_stray = frame
-            place, misfit = self._curve.match(signature, self._position)
-            on_curve = misfit < jump / _STRAY_MATCH_RATIO
-            return Position(place if on_curve else self._position + self._direction, {})
+            match = self._curve.match(signature, self._position + self._direction)
+            on_curve = match.misfit < jump / _STRAY_MATCH_RATIO
+            if on_curve and self._comes_back(signature, match, self._position):
+                return Position(match.place, {})
+            return Position(self._position + self._direction * self._since_last(frame), {})
+        was_resting = self._resting
         place = self._follow(frame)
         self._revised.pop(number, None)
-        return Position(place, self._revised)
+        return Position(place, self._revised, halted=self._resting and not was_resting)
+
+    def pass_through_focus(self) -> None:
+        """The frames to come lie beyond the earlier ones, however much they look like them."""
+        if self._end:
+            self._curve.crossing = self._position + self._end / 2
 
     def _follow(self, frame: _Observation) -> float:
         """Place a frame that is no stray, and move the present position there."""
-        self._update_noise(frame)
+        self._jitter.add(frame.signature)
         end = self._end
         place = self._place_inside(frame) if end is None else self._place_at_end(frame, end)
         if abs(place - self._position) > _LEAST_TURN or self._end:
             self._direction = self._end or (1 if place > self._position else -1)
         self._position = place
-        self._recent.append(frame)
+        self._latest = frame
         return place
 
-    def _update_noise(self, frame: _Observation) -> None:
-        """Estimate the squared distance between two frames at rest, even while the focus moves.
+    def _since_last(self, frame: _Observation) -> int:
+        return frame.number - self._latest.number
 
-        Over one frame the squared distance is motion + noise, and over two it is 4 × motion +
-        noise. The two equations give the noise.
-        """
-        self._frame_distances.append(distance(frame.signature, self._recent[-1].signature))
-        if len(self._recent) > 1:
-            near = (self._frame_distances[-1] ** 2 + self._frame_distances[-2] ** 2) / 2
-            far = distance(frame.signature, self._recent[-2].signature) ** 2
-            self._noise_variances.append(max(4 * near - far, 0) / 3)
-
-    def _least_spacing(self) -> float:
-        """The distance from the last sample that noise cannot explain."""
-        variances = self._noise_variances
-        noise = median(variances) ** 0.5 if len(variances) > 1 else _CLEAR_DISTANCE
-        return min(_SAMPLE_SPACING * noise, _WIDEST_NOISE_SPACING) + 1e-4
+    def _comes_back(self, signature: Array, match: Match, expected: float) -> bool:
+        """Whether a frame clearly belongs where it matches the curve, not where it was expected."""
+        between = self._curve.between(match.place, expected)
+        return match.misfit < _WORST_MISFIT and comes_back(signature, between, match.misfit)
 
     def _place_inside(self, frame: _Observation) -> float:
         """Place a frame while the focus is between the ends of the curve."""
@@ -177,69 +157,64 @@ class PositionEstimator:
         for end in (1, -1):
             if abs(place - self._curve.sample(end)[1]) < _AT_END:
                 self._end, self._end_reached_at = end, frame.number
-                if misfit < max(self._least_spacing(), self._frame_distances[-1] / 2):
+                if misfit < max(self._jitter.least_spacing(), self._jitter.moves[-1] / 2):
                     return place
                 self._end_reached_at -= 1
                 return self._place_at_end(frame, end)
         # A frame unlike all of the curve is taken to carry on in the same direction.
-        if misfit > max(_FAR_DISTANCE, self._frame_distances[-1]):
-            return self._position + self._direction * (frame.number - self._recent[-1].number)
+        if misfit > max(_FAR_DISTANCE, self._jitter.moves[-1]):
+            return self._position + self._direction * self._since_last(frame)
         return place
 
     def _place_at_end(self, frame: _Observation, end: int) -> float:
         """Place a frame while the focus is at an end: it turns back, rests or moves on."""
-        sample, start = self._curve.sample(end)
-        moved, least = distance(frame.signature, sample), self._least_spacing()
-        pace, slowest = self._frame_distances[-1], _SLOWEST_PACE
-        if len(self._curve) > 1:
-            inner, before = self._curve.sample(end, 1)
-            pace = distance(sample, inner) / abs(start - before)
-            slowest = max(slowest, pace / _REST_SLOWDOWN)
-            place, misfit = self._curve.match(frame.signature, start + _LOOKAHEAD * end)
-            beyond_noise = moved > _RETURN_SPACING * least
-            on_curve = misfit < _RETURN_MISFIT * moved
-            if beyond_noise and on_curve and abs(place - start) > _RETURN_STEPS:  # it turned back
-                self._revise_pending([start] * len(self._pending))
-                self._end = None
-                return place
-        steps_at_pace = max(1, round(moved / (pace + 1e-9)))
+        start = self._curve.sample(end)[1]
+        if (place := self._returned_to(frame, end)) is not None:
+            self._revise_pending([start] * len(self._pending))
+            self._end = None
+            return place
+        pending = [earlier.signature for earlier in self._pending]
         elapsed = frame.number - self._end_reached_at
-        # By now even the slowest sweep would have moved clear of the noise.
-        patience = max(_SHORTEST_REST, least / slowest)
-        overdue = elapsed > max(patience, _REST_SLOWDOWN * steps_at_pace)
-        if not self._resting and (overdue or moved < _IDENTICAL_DISTANCE):
-            self._resting = True
-            self._revised |= {earlier.number: start for earlier in self._pending}
-        if moved > max(least, min(_NEW_SAMPLE_STEPS * pace, _CLEAR_DISTANCE)):
-            return self._add_sample(frame, end, steps_at_pace)
+        stretch = Stretch(self._curve, end, self._jitter, pending, frame.signature, elapsed)
+        drifts = self._resting and stretch.drifts_on()
+        if not self._resting and stretch.is_overdue():
+            drifts = stretch.drifts()
+            if not drifts and stretch.is_rest():
+                self._resting = True
+                self._revised |= {earlier.number: start for earlier in self._pending}
+        spacing = min(_NEW_SAMPLE_STEPS * stretch.pace, CLEAR_DISTANCE)
+        if drifts or stretch.moved > max(self._jitter.least_spacing(), spacing):
+            return self._add_sample(frame, stretch)
         self._pending.append(frame)
         return start if self._resting else start + end * elapsed
 
-    def _add_sample(self, frame: _Observation, end: int, steps_at_pace: int) -> float:
-        """Extend the curve to this frame, and place the frames that were pending.
-
-        `steps_at_pace` is how many steps the way from the last sample takes at the usual pace.
-        After a rest it stands in for the number of frames, which would be too high.
-        """
+    def _returned_to(self, frame: _Observation, end: int) -> float | None:
+        """Where a frame lies if the focus has clearly turned back from this end."""
+        if len(self._curve) == 1:
+            return None
         sample, start = self._curve.sample(end)
-        chord = frame.signature - sample
-        # How far along the way to this frame each pending one lay, from 0 to 1.
-        progress = [
-            (earlier.signature - sample) @ chord / (chord @ chord) for earlier in self._pending
-        ]
-        still = len(progress) > 1 and np.abs(progress).max() < _STILL_PROGRESS
-        if self._resting or still:
-            steps = min(steps_at_pace, frame.number - self._end_reached_at)
-            self._revise_pending(
-                [start + end * steps * float(np.clip(share, 0, 1)) for share in progress]
-            )
-        else:
-            steps = frame.number - self._end_reached_at
-            self._revise_pending(
-                [start + end * (earlier.number - self._end_reached_at) for earlier in self._pending]
-            )
-        self._review_first_samples(frame, float(np.linalg.norm(chord)) / steps)
-        place = start + end * steps
+        moved = distance(frame.signature, sample)
+        match = self._curve.match(frame.signature, self._position + _LOOKAHEAD * end)
+        steps = abs(match.place - start)
+        returned = (
+            moved > _RETURN_SPACING * self._jitter.least_spacing()
+            and match.misfit < _RETURN_MISFIT * moved
+            and steps > _RETURN_STEPS
+            and self._comes_back(frame.signature, match, start)
+        )
+        # A focus that leaps changes the picture. Without that, it takes a second frame to show.
+        unconfirmed = not self._leapt and self._jitter.moves[-1] < _FAR_DISTANCE
+        self._leapt = returned and steps > _LEAP_STEPS and unconfirmed
+        return match.place if returned and not self._leapt else None
+
+    def _add_sample(self, frame: _Observation, stretch: Stretch) -> float:
+        """Extend the curve to this frame, and place the frames that were pending."""
+        end, start = stretch.end, self._curve.sample(stretch.end)[1]
+        even = [float(each.number - self._end_reached_at) for each in (*self._pending, frame)]
+        steps = stretch.steps_with_rest(resting=self._resting) or even
+        *places, place = (start + end * step for step in steps)
+        self._revise_pending(places)
+        self._review_first_samples(frame, stretch.moved / steps[-1])
         self._curve.extend(end, frame.signature, place)
         self._end_reached_at = frame.number
         self._place_strays(place)
@@ -249,7 +224,9 @@ class PositionEstimator:
         """Revise the strays that the curve, which now ends at `place`, has passed."""
         for number, stray in list(self._strays.items()):
             at, misfit = self._curve.match(stray, place)
-            if misfit < _CLEAR_DISTANCE and abs(at - place) > 1:
+            passed = misfit < CLEAR_DISTANCE and abs(at - place) > 1
+            # A frame with next to no detail would match any blurred stretch.
+            if passed and shows_detail(stray, self._curve.samples(), _FAR_DISTANCE):
                 self._revised[number] = at
                 del self._strays[number]
 

@@ -22,6 +22,12 @@ class Reversals:
         self._start: float | None = None
         self._furthest, self._advances, self._retreats = 0.0, 0, 0
 
+    def halt_at(self, position: float) -> None:
+        """Take back the steps beyond this position, which were frames at rest and no advance."""
+        offset = 0.0 if self._start is None else position - self._start
+        if offset * self._furthest >= 0:
+            self._furthest, self._advances = offset, min(self._advances, round(abs(offset)))
+
     def turns_at(self, position: float) -> bool:
         """Whether the frame at this position is the first of a new sweep."""
         if self._start is None:

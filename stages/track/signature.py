@@ -20,15 +20,23 @@ blur, and sees less of a flat specimen's focus.
 """
 
 
-def signature(response: Array, grey: Array, placement: Placement, side: int) -> Array:
+def coarse_detail(grey: Array) -> Array:
+    """A plane's detail at the signature's coarsest scale, with its sign."""
+    coarse = block_means(grey, 4)
+    return np.asarray(coarse - gaussian(coarse, 0.8))
+
+
+def signature(
+    response: Array, grey: Array, coarse: Array, placement: Placement, side: int
+) -> Array:
     """The blocks' log amplitudes of detail, scaled so that a distance is their RMS difference.
 
     `response` and `grey` hold means over cells of `side` pixels, in the frame's own geometry; the
-    blocks lie on the canvas. The response is the finest scale. Two coarser ones come from `grey`,
-    and keep changing with the focus where the response has long sunk into the noise.
+    blocks lie on the canvas. The response is the finest scale. Two coarser ones come from `grey`
+    and its `coarse_detail`, and keep changing with the focus where the response has long sunk into
+    the noise.
     """
-    coarse = block_means(grey, 4)
-    middle, broad = (cv2.absdiff(plane, gaussian(plane, 0.8)) for plane in (grey, coarse))
+    middle, broad = cv2.absdiff(grey, gaussian(grey, 0.8)), np.abs(coarse)
     amplitudes = cv2.merge([block_means(response, 4), block_means(middle, 4), broad])
     pooled = gaussian(amplitudes, max(1, min(coarse.shape) / _BLOCKS / 3))
     blocks = placement.shrunk(4 * side).sample(pooled, _BLOCKS)
@@ -38,3 +46,14 @@ def signature(response: Array, grey: Array, placement: Placement, side: int) -> 
     # Flicker and motion blur change all blocks alike, so the common part counts for less.
     common = logs.mean(axis=1, keepdims=True)
     return np.ravel((logs - _COMMON_DISCOUNT * common) / np.sqrt(logs.size))
+
+
+def fine_detail(signatures: Array) -> Array:
+    """The log amplitudes at the two finer scales, (..., scale, block), with nothing discounted.
+
+    These fall as a block loses focus. The coarsest scale may rise, as a neighbour's blur spreads.
+    """
+    logs = signatures.reshape(*signatures.shape[:-1], 3, -1)[..., :2, :]
+    logs = logs * signatures.shape[-1] ** 0.5
+    common = logs.mean(axis=-1, keepdims=True) / (1 - _COMMON_DISCOUNT)
+    return np.asarray(logs + _COMMON_DISCOUNT * common)

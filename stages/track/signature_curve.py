@@ -4,6 +4,7 @@ The known signatures, the *samples*, are joined by straight segments into a curv
 focus position on it, in steps.
 """
 
+from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 import cv2
@@ -31,6 +32,8 @@ class SignatureCurve:
     def __init__(self, signature: Array, place: float) -> None:
         self._samples, self._places = [signature], [place]
         self._segments: _Segments | None = None
+        self.crossing: float | None = None
+        """Where the focus is known to have passed through the specimen."""
 
     def __len__(self) -> int:
         return len(self._samples)
@@ -39,6 +42,14 @@ class SignatureCurve:
         """The signature and place of the sample at an end, or `inwards` samples from it."""
         at = -1 - inwards if end > 0 else inwards
         return self._samples[at], self._places[at]
+
+    def between(self, place: float, other: float) -> list[Array]:
+        """The samples from one place to the other, in the curve's order."""
+        low, high = sorted((place, other))
+        return self._samples[bisect_left(self._places, low) : bisect_right(self._places, high)]
+
+    def samples(self) -> Array:
+        return np.array(self._samples)
 
     def extend(self, end: int, signature: Array, place: float) -> None:
         if len(self) == _MOST_SAMPLES:
@@ -57,7 +68,8 @@ class SignatureCurve:
         )
         candidates, misfits = self._segments.nearest(signature)
         # A flat specimen looks the same on both sides of its focus, so keep to the expected side.
-        if (plane := self._segments.plane) is not None:
+        plane = self._segments.plane if self.crossing is None else self.crossing
+        if plane is not None:
             misfits[(candidates - plane) * (expected - plane) < 0] = np.inf
         penalty = np.where(np.abs(candidates - expected) > _FAR_STEPS, 2, 1)
         best = int((misfits * penalty).argmin())
