@@ -22,6 +22,8 @@ class Focus:
     """Better positions for earlier frames, by their numbers."""
     gaps: list[tuple[float, float]] = field(default_factory=list)
     """Stretches of focus that the sweep has skipped so far."""
+    halted: bool = False
+    """The focus turns out to have been resting here: the latest frames went no further."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -112,11 +112,11 @@ class StackBuilder:
             self.fuser.brightness.shown(self._canvas.composite, self._canvas.preview)
         self._showed_blend = shows_blend
 
-    def reject_all(self) -> int:
+    def reject_all(self, reason: str) -> int:
         """After a false start: count the frames so far as rejected, and say how many they were."""
         count = self.fuser.frames
         self._rejected += count
-        self.rejections.false_start()
+        self.rejections.false_start(reason)
         self._engine = None
         self._start()
         return count

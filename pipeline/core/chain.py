@@ -61,7 +61,7 @@ class InlineChain:
         placed = False
         for item in _through(self._steps[-1:], items):
             if isinstance(item, Boundary):
-                self.builder.reject_all()
+                self.builder.reject_all(item.rejection)
             else:
                 self.builder.add(item, self._slots[item.slot])
                 placed = item.pose is not None

@@ -8,6 +8,7 @@ import numpy as np
 from ...stages.capture.source import Optical
 from ...stages.errors import InputError
 from ...stages.stack import Stack, typical_step
+from ...stages.track.departures import departures
 from ..config import Config
 from .builder import Finished
 from .doubts.focus import focus_warnings
@@ -18,11 +19,13 @@ from .result import Calibration, Description, FrameEntry, Result
 
 
 def finish(
-    finished: Finished, config: Config, optical: Optical, teller: Teller | None = None
+    finished: Finished, config: Config, optical: Optical, teller: Teller | None = None, *, live: bool = False
 ) -> Result:
     """The same stack always gives the same result, whatever the live refiner had done.
 
-    Its warnings are recorded in the result, and logged by the `teller`, if there is one.
+    Its warnings are recorded in the result, and logged by the `teller`, if there is one. A `live`
+    focus is expected to rest and return, so that is mentioned only if it makes heights in µm
+    doubtful.
     """
     stack, found = finished.stack, doubts_about(finished, config)
     left, top = stack.geometry.origin
@@ -38,6 +41,9 @@ def finish(
                 f"--z-step {given:g} was not used: the frames carry their own z, "
                 f"which is {calibration.z_step_um:g} µm apart."
             )
+    matters = not finished.has_z and (calibration.z_step_um or not live)
+    if matters and (uneven := departures(stack.records)):
+        found.append(_uneven(uneven, in_um=bool(calibration.z_step_um)))
     if teller:
         teller.tell(found, fluorescence=stack.fluorescence)
     rows, columns = _seen_by_all(stack) if config.output.crop else (slice(0, None),) * 2
@@ -73,7 +79,7 @@ def finish_as_previewed(finished: Finished, config: Config, optical: Optical, wh
     if stack.blended is not None and config.method != "cli-s":
         stack = replace(stack, composite=stack.blended)
     plain = config.updated({"method": "cli-s", "measure.channel": "all"})
-    result = finish(replace(finished, stack=stack, curves=None), plain, optical)
+    result = finish(replace(finished, stack=stack, curves=None), plain, optical, live=True)
     result.description.warnings.insert(0, why)
     return result
 
@@ -95,6 +101,15 @@ def calibrate(config: Config, optical: Optical, *, has_z: bool) -> tuple[Calibra
         depth_unit="um" if has_z or z_step else "steps",
     )
     return calibration, 1.0 if has_z else z_step or 1.0
+
+
+def _uneven(frames: str, *, in_um: bool) -> str:
+    doubt = ", and heights in µm are doubtful" if in_um else ""
+    return (
+        f"The focus seems to rest, turn back or jump at {frames} (counted from 0), so positions "
+        f"were taken from the pictures{doubt}. If the sweep was even, set decide.order=even; "
+        "otherwise give each frame's z for exact heights."
+    )
 
 
 def _seen_by_all(stack: Stack) -> tuple[slice, slice]:

@@ -70,6 +70,10 @@ class StackSplitter:
         turns = watching and self._focus_turns.turns_at(position)
         return self._ending("sweep", pose) if turns else None
 
+    def after_halt(self, position: float) -> None:
+        """The pictures show that the focus rests here. That is no turn."""
+        self._focus_turns.halt_at(position)
+
     def on_settings(self, config: Config) -> Boundary | None:
         """Take up new settings. Those that shape the stack apply to a new one only."""
         before, self.config = self.config, config

@@ -186,6 +186,8 @@ class DecideStep(Step):
         located = ticket.updated(pose=pose, estimate=estimate, focus=focus)
         if located.pose is None:
             return [located]
+        if focus.halted:
+            self._splitter.after_halt(focus.position)
         if boundary := self._splitter.after_tracking(ticket.z, focus.position, ticket.pose):
             passed = self.handle(boundary)
             self._first = ticket

@@ -12,7 +12,6 @@ MOST_LISTED = 1000
 """Rejected frames that a description lists. The rest are only counted."""
 _MOST_NAMED = 20
 """Those that the warning names. More make it longer."""
-_FALSE_START = "it came before the specimen appeared, and shows only noise"
 _UNEXPLAINED = "it does not match the others"
 
 
@@ -31,9 +30,9 @@ class Rejections:
         elif ticket.pose and len(self._fused) < MOST_LISTED:
             self._fused.append((number, ticket.name))
 
-    def false_start(self) -> None:
+    def false_start(self, reason: str) -> None:
         """The frames that were fused so far are rejected after all."""
-        late = [RejectedFrame(number=n, name=name, reason=_FALSE_START) for n, name in self._fused]
+        late = [RejectedFrame(number=n, name=name, reason=reason) for n, name in self._fused]
         self.frames = sorted(self.frames + late, key=lambda frame: frame.number)[:MOST_LISTED]
         self._fused = []
 

@@ -80,6 +80,8 @@ class Counters(ctypes.Structure):
             self.rejected += 1
             return
         now, focus, first = time.monotonic(), ticket.focus, stack.frames_fused == 1
+        if focus.halted and not first:
+            self._halt_at(focus.position)
         self.position = focus.position
         self.lowest = focus.position if first else min(self.lowest, focus.position)
         self.highest = focus.position if first else max(self.highest, focus.position)
@@ -92,6 +94,15 @@ class Counters(ctypes.Structure):
         tenths_of_ms = max((now - ticket.captured_at) * 1e4, 1)
         latency_bin = round(math.log10(tenths_of_ms) * _BINS_PER_DECADE)
         self.latencies[min(latency_bin, _LATENCY_BINS - 1)] += 1
+
+    def _halt_at(self, position: float) -> None:
+        """Take back the steps that were counted while the focus was resting."""
+        if position < self.position:
+            self.highest = position
+        elif position > self.position:
+            self.lowest = position
+        for point in self.curve:
+            point[0] = min(max(point[0], self.lowest), self.highest)
 
     def focus_curve(self) -> list[list[float]]:
         """Position and sharpness of the stack's latest frames, the newest last."""

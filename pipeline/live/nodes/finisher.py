@@ -122,7 +122,7 @@ class Finisher:
         if self._last is None or self._last[0] != job.state:
             self._last = None  # its memory is free for the next
             try:
-                self._last = job.state, finish(*arguments)
+                self._last = job.state, finish(*arguments, live=job.source.drops)
             except Exception as error:
                 if job.request and job.request.handover:
                     raise  # the caller gets the error, and the stack is still there

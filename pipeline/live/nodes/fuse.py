@@ -56,7 +56,7 @@ class FuseNode(Node):
             case Ticket():
                 self._take(message)
             case Boundary(reason="false start") if self._builder:
-                rejected = self._builder.reject_all()
+                rejected = self._builder.reject_all(message.rejection)
                 self.context.counters.fused -= rejected
                 self.context.counters.rejected += rejected
                 self._refiner.follow(self._builder.fuser, self._memory.snapshot)
