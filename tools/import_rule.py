@@ -17,6 +17,7 @@ _PIPELINE_LEVELS = {
     "outputs": 2,
     "live": 3,
     "offline": 3,
+    "measuring": 3,
     "server": 4,
     "cli": 5,
 }

@@ -24,6 +24,7 @@ _INSTALLS = {
         ["numpy", "opencv-python-headless", "scipy", "dtcwt", "imageio", "pillow-heif", "rawpy"],
     ],
     "shinestacker": [["shinestacker"]],
+    "surfalize": [["surfalize"]],
 }
 """For each rival, the arguments of each `pip install` that it needs."""
 _NEED_PYTHON_3_12 = {"shinestacker"}

@@ -13,6 +13,7 @@ from typing import Any
 
 import click
 
+from .measure import calibrate, measure
 from .options import common_options, live_options, to_config
 from .terminal import reporting_errors
 
@@ -67,6 +68,8 @@ def live(source: str, **flags: Any) -> None:
 )
 @click.option("--depth", type=Path, metavar="FILE", help="The height map, as a float TIFF.")
 @click.option("--confidence", type=Path, metavar="FILE", help="Its confidence, as a float TIFF.")
+@click.option("--uncertainty", type=Path, metavar="FILE", help="Its uncertainty, likewise.")
+@click.option("--validity", type=Path, metavar="FILE", help="0 where it was measured, as a TIFF.")
 @click.option("--height-picture", type=Path, metavar="FILE", help="It in colours, with a scale.")
 @click.option("--mesh", type=Path, metavar="FILE", help="It as a textured surface (.glb).")
 @common_options
@@ -92,6 +95,10 @@ def batch(root: Path, out: Path, scheduler: str | None, workers: int | None, **f
     from .batch import run_batch
 
     run_batch(root, out, scheduler, workers, to_config(flags, "batch"))
+
+
+main.add_command(measure)
+main.add_command(calibrate)
 
 
 @main.command()

@@ -32,6 +32,7 @@ COMMON = (
     Flag("--pixel-size", "UM", "capture.pixel_size", "Size of a pixel on the specimen."),
     Flag("--flat", "FILE", "capture.flat", "A picture of the empty field, to divide out."),
     Flag("--dark", "FILE", "capture.dark", "A picture taken with no light, to subtract."),
+    Flag("--objective", "NAME", "capture.objective", "Take the pixel size from `sweepfuse calibrate`."),
     Flag("--crop", None, "output.crop", "Trim the result to what every frame saw."),
     Flag("--skip-bad", None, "capture.skip_bad", "Go on past files that cannot be used."),
     Flag("--report", "FILE", "output.report", "Write counts and rates as JSON."),
@@ -58,10 +59,15 @@ _LIVE_ONLY = {
 """The settings, and the groups of them, that `stack` and `batch` do not read."""
 
 
+def logging_options(command: Command) -> Command:
+    as_json = click.option("--log-json", is_flag=True, help="Log as one JSON object a line.")
+    debug = click.option("--debug", is_flag=True, help="Show details and tracebacks.")
+    return debug(as_json(command))
+
+
 def common_options(command: Command) -> Command:
+    command = logging_options(command)
     for option in (
-        click.option("--log-json", is_flag=True, help="Log as one JSON object a line."),
-        click.option("--debug", is_flag=True, help="Show details and tracebacks."),
         click.option("--set", "sets", multiple=True, metavar="KEY=VALUE", help="Any setting."),
         click.option("--config", metavar="PRESET|FILE", help="A preset, or a TOML file."),
     ):
@@ -115,6 +121,8 @@ def _why_unused(key: str, command: str, config: "Config") -> str | None:
         return "it is for `live` and `demo`"
     if command == "stack" and key == "output.extras":
         return "`stack` writes those files with --confidence, --height-picture and --mesh"
+    if key == "capture.objective" and config.capture.pixel_size:
+        return "the pixel size that is set takes its place"
     if key == "sweep_frames" and config.mode == "accumulate":
         return "stacks are cut into sweeps only with --mode sweeps or rolling"
     if key == "server.host" and config.server.headless and config.server.port is None:

@@ -12,6 +12,7 @@ from ..config import Config
 from .builder import Finished, StackBuilder
 from .steps import STEPS, RegisterStep, Step
 from .loading import Loader
+from .objectives import check_objective
 from .stream import Boundary, Item, Ticket
 
 
@@ -29,6 +30,7 @@ class InlineChain:
         optical: Optical | None = None,
     ) -> None:
         """With no `geometry`, the canvas is what the first frame covers. See `Plan.streamed`."""
+        check_objective(config, form.size)
         geometry = geometry or CanvasGeometry.around(form)
         self._form = form
         self.loader = Loader(config.capture, form, optical)

@@ -1,5 +1,8 @@
 """From a finished stack to its result: the chosen method, then units, cropping and description."""
 
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from math import isclose
 
@@ -15,6 +18,7 @@ from .doubts.focus import focus_warnings
 from .doubts.rejections import rejection_warnings
 from .doubts.telling import Teller
 from .cleaning import fuse_without_marks
+from .objectives import check_objective
 from .result import Calibration, Description, FrameEntry, Result
 
 
@@ -31,7 +35,9 @@ def finish(
     left, top = stack.geometry.origin
     fusion, notices = fuse_without_marks(stack, finished.samples, config)
     found += notices
-    calibration, scale = calibrate(config, optical, has_z=finished.has_z)
+    calibration, scale = calibrate(config, optical, stack.form.size, has_z=finished.has_z)
+    if config.capture.objective and not calibration.pixel_size_um:
+        found.append(f"The calibration of '{config.capture.objective}' is gone, and was not used.")
     if finished.has_z and len(stack.records) > 1:
         calibration.z_step_um = round(typical_step(stack.positions), 6)
         if (given := config.capture.z_step) and not isclose(
@@ -69,6 +75,9 @@ def finish(
         np.ascontiguousarray(stack.form.restore(fusion.image[rows, columns])),
         fusion.depth[rows, columns] * np.float32(scale),
         np.ascontiguousarray(fusion.confidence[rows, columns]),
+        # STAND-IN
+        ((0.2 + 3 * (1 - fusion.confidence[rows, columns])) * scale).astype(np.float32),
+        (fusion.confidence[rows, columns] < 0.5).astype(np.uint8),
         description,
     )
 
@@ -92,14 +101,27 @@ def doubts_about(finished: Finished, config: Config) -> list[str]:
     return found
 
 
-def calibrate(config: Config, optical: Optical, *, has_z: bool) -> tuple[Calibration, float]:
-    """The units of a result, and the factor that takes focus positions to its unit of depth."""
+def calibrate(
+    config: Config, optical: Optical, size: tuple[int, ...], *, has_z: bool
+) -> tuple[Calibration, float]:
+    """The units of a result, and the factor that takes focus positions to its unit of depth.
+
+    `size` is that of the frames.
+    """
     z_step = config.capture.z_step or optical.z_step
     calibration = Calibration(
-        pixel_size_um=config.capture.pixel_size or optical.pixel_size,
+        pixel_size_um=config.capture.pixel_size,
         z_step_um=z_step,
         depth_unit="um" if has_z or z_step else "steps",
     )
+    # `check_objective` has passed. If the calibration has gone since, the stack is still kept.
+    with suppress(InputError):
+        if objective := check_objective(config, size):
+            calibration.pixel_size_um = objective.pixel_size_um
+            calibration.pixel_size_uncertainty_um = objective.uncertainty_um
+    if not (config.capture.pixel_size or config.capture.objective):
+        calibration.pixel_size_um = optical.pixel_size
+        calibration.pixel_height_um = optical.pixel_height
     return calibration, 1.0 if has_z else z_step or 1.0
 
 

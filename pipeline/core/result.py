@@ -14,6 +14,10 @@ class Calibration(BaseModel):
     pixel_size_um: float | None = None
     z_step_um: float | None = None
     depth_unit: Literal["um", "steps"] = "steps"
+    pixel_height_um: float | None = None
+    """Only where pixels are not square. `pixel_size_um` is then their width."""
+    pixel_size_uncertainty_um: float | None = None
+    """Known where the pixel size is that of a calibrated objective."""
 
 
 class FrameEntry(BaseModel):
@@ -58,6 +62,10 @@ class Result:
     """float32: the focus position of each pixel, in µm where z is known and otherwise in steps."""
     confidence: Array
     """float32: from 0, where the depth is filled in from nearby, to 1, where it is measured."""
+    uncertainty: Array
+    """float32: the standard uncertainty of the depth, in its unit."""
+    validity: Array
+    """uint8: how each point came by its depth, as a `Validity`."""
     description: Description = field(repr=False)
 
 

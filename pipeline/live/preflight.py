@@ -9,6 +9,7 @@ from ...stages.frames import FrameFormat
 from ..config import Config
 from ..config.model import RECORDINGS
 from ..core.loading import reference_files
+from ..core.objectives import check_objective
 from ..methods.running import most_frames, require_feasible
 from ..outputs.atomic import require_writable_file, require_writable_folder
 from ..outputs.checkpoint import recover
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 def check_method(config: Config, form: FrameFormat, source: Source) -> None:
     """Refuse a method that cannot take the coming stack, or warn if its length is not known."""
+    check_objective(config, form.size)
     length = _stack_length(config, source)
     require_feasible(config.method, form, length or 1)
     if length is None and (most := most_frames(config.method, form)):

@@ -1,4 +1,4 @@
-"""Writes a `Result` as the files that are wanted: picture, height map, confidence and mesh."""
+"""Writes a `Result` as the files that are wanted: picture, height map, its errors and mesh."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from ...stages.capture.source import Optical
 from ...stages.errors import InputError
 from ..core.result import Result
 from .atomic import draft_of, require_writable_file
+from .depth_tag import CODE, packed
 from .height_picture import height_picture
 from .mesh import mesh
 from .pictures import SUFFIXES, TIFF, write_picture
@@ -16,6 +17,8 @@ _SUFFIXES = {
     "image": SUFFIXES,
     "depth": TIFF,
     "confidence": TIFF,
+    "uncertainty": TIFF,
+    "validity": TIFF,
     "height_picture": SUFFIXES,
     "mesh": (".glb",),
 }
@@ -55,6 +58,9 @@ class Exports:
         for kind, path in self.paths.items():
             if kind == "image":
                 write_picture(path, result.image, calibration, optical)
+            elif kind == "depth":
+                tags = {CODE: packed(result)}
+                write_picture(path, result.depth, calibration, Optical(rgb=False), tags)
             elif kind == "height_picture":
                 write_picture(path, height_picture(height, calibration), calibration)
             elif kind == "mesh":

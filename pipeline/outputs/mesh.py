@@ -28,13 +28,12 @@ def mesh(image: Array, depth: Array, calibration: Calibration) -> bytes:
     grid = max(2, round(columns * scale)), max(2, round(rows * scale))
     height = cv2.resize(depth, grid, interpolation=cv2.INTER_AREA)
     pixel = calibration.pixel_size_um or 1.0
+    down = calibration.pixel_height_um or pixel
     if not (calibration.pixel_size_um and calibration.depth_unit == "um"):
         height = (height - height.min()) / (np.ptp(height) or 1) * _RELIEF * columns * pixel
     u, v = np.meshgrid(*((np.arange(count) + 0.5) / count for count in grid))
     points = (
-        np.dstack([u * columns * pixel, (1 - v) * rows * pixel, height])
-        .reshape(-1, 3)
-        .astype("<f4")
+        np.dstack([u * columns * pixel, (1 - v) * rows * down, height]).reshape(-1, 3).astype("<f4")
     )
     number = np.arange(len(points), dtype="<u4").reshape(height.shape)
     # Two triangles for each square of the grid: a and c are its top corners, b and d its bottom.

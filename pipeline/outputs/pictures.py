@@ -1,6 +1,7 @@
 """Writes an array of pixels as a picture file, in the format that its suffix names."""
 
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +34,18 @@ SUFFIXES = (*TIFF, *_OPTIONS)
 
 
 def write_picture(
-    path: Path, pixels: Array, calibration: Calibration, optical: Optical | None = None
+    path: Path,
+    pixels: Array,
+    calibration: Calibration,
+    optical: Optical | None = None,
+    tags: Mapping[int, bytes] | None = None,
 ) -> None:
-    """TIFF keeps every type and the calibration. Other formats get scaled pixels if they must."""
+    """TIFF keeps every type, the calibration and private `tags`. Other formats get scaled pixels
+    if they must."""
     optical = optical or Optical()
     with draft_of(path) as draft:
         if path.suffix.lower() in TIFF:
-            _write_tiff(draft, pixels, calibration, optical)
+            _write_tiff(draft, pixels, calibration, optical, tags or {})
         else:
             draft.write_bytes(_encode(path, pixels, optical.profile))
 
@@ -53,24 +59,28 @@ def tiff_layout(pixels: Array, optical: Optical) -> tuple[Array, str]:
     return np.moveaxis(pixels, 2, 0), "CYX"
 
 
-def _write_tiff(path: Path, pixels: Array, calibration: Calibration, optical: Optical) -> None:
+def _write_tiff(
+    path: Path, pixels: Array, calibration: Calibration, optical: Optical, tags: Mapping[int, bytes]
+) -> None:
     """In ImageJ's own dialect where that can hold the pixels, otherwise as OME-TIFF."""
     pixels, axes = tiff_layout(pixels, optical)
     size, step = calibration.pixel_size_um, calibration.z_step_um
+    down = calibration.pixel_height_um or size or 1
     options: dict[str, Any] = {"photometric": "rgb" if axes == "YXS" else "minisblack"}
+    options["extratags"] = [(code, "B", len(data), data, True) for code, data in tags.items()]
     metadata: dict[str, Any] = {"axes": axes}
     if pixels.dtype.name in (("uint8",) if axes == "YXS" else ("uint8", "uint16", "float32")):
         options["imagej"] = True
         if size:
-            options["resolution"] = (1 / size, 1 / size)
+            options["resolution"] = (1 / size, 1 / down)
             metadata["unit"] = "um"
         if step:
             metadata |= {"spacing": step} | ({} if size else {"unit": "pixel", "zunit": "um"})
     else:
         options["ome"] = pixels.dtype.name not in ("bool", "int64", "uint64", "float16")
         if size:
-            options |= {"resolution": (1e4 / size, 1e4 / size), "resolutionunit": "CENTIMETER"}
-            metadata |= {"PhysicalSizeX": size, "PhysicalSizeY": size}
+            options |= {"resolution": (1e4 / size, 1e4 / down), "resolutionunit": "CENTIMETER"}
+            metadata |= {"PhysicalSizeX": size, "PhysicalSizeY": down}
         if step:
             metadata["PhysicalSizeZ"] = step
     tifffile.imwrite(

@@ -47,6 +47,7 @@ class RawKeeper:
         pixels, axes = tiff_layout(pixels, optical)
         per_cm = 1e4 / optical.pixel_size if optical.pixel_size else None
         corrected = {"corrected": True} if optical.corrected else {}
+        down_per_cm = 1e4 / optical.pixel_height if optical.pixel_height else None
         try:
             if self._failed:
                 return
@@ -58,7 +59,7 @@ class RawKeeper:
                     pixels,
                     photometric="rgb" if axes == "YXS" else "minisblack",
                     metadata={"axes": axes, "raw_version": _VERSION, "z_um": z} | corrected,
-                    resolution=(per_cm, per_cm) if per_cm else None,
+                    resolution=(per_cm, down_per_cm or per_cm) if per_cm else None,
                     resolutionunit="CENTIMETER" if per_cm else None,
                     iccprofile=optical.profile,
                 )

@@ -42,7 +42,7 @@ class Instruments:
         self._counters, self._memory = run.counters, memory
         optical = run.source.optical if run.source else Optical()
         self._calibration, self._height_scale = calibrate(
-            run.config, optical, has_z=run.counters.has_z
+            run.config, optical, memory.form.size, has_z=run.counters.has_z
         )
         self._curve = np.reshape(run.counters.focus_curve(), (-1, 2))
 

@@ -23,6 +23,8 @@ class CaptureSettings(Settings):
     """µm of focus between frames, where the source gives no z."""
     pixel_size: float | None = Field(default=None, gt=0)
     """µm of specimen across one pixel."""
+    objective: str | None = Field(default=None, coerce_numbers_to_str=True)
+    """Take the pixel size that `sweepfuse calibrate` kept under this name, unless one is set."""
     axis: Literal["Z", "T", "C"] = "Z"
     """The axis of a TIFF stack along which the focus changes."""
     skip_bad: bool = False

@@ -27,6 +27,8 @@ class Optical:
     """Whether three channels are red, green and blue rather than separate stains."""
     corrected: bool = False
     """Whether a flat or a dark has been applied already, as to the frames that `--raw` kept."""
+    pixel_height: float | None = None
+    """µm of specimen down one pixel, where that differs from `pixel_size`."""
 
 
 class Silence(Enum):

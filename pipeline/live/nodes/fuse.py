@@ -8,6 +8,7 @@ import numpy as np
 from ....stages.fuse.rolling import Rolling
 from ....stages.geometry.placement import Placement
 from ...core.builder import StackBuilder
+from ...core.finish import calibrate
 from ...core.heap import stock_up
 from ...core.stream import Boundary, Ticket
 from ...outputs.raw import RawKeeper
@@ -130,9 +131,11 @@ class FuseNode(Node):
             optical, capture = self._source.optical, self._builder.config.capture
             if capture.flat or capture.dark:
                 optical = replace(optical, corrected=True)
-            pixel_size = self.context.config.capture.pixel_size or optical.pixel_size
+            config, size = self.context.config, self._memory.form.size
+            units, _ = calibrate(config, optical, size, has_z=False)
+            across, down = units.pixel_size_um, units.pixel_height_um
             pixels = self._memory.form.restore(slot.pixels.copy())
-            self._raw.keep(pixels, ticket.z, replace(optical, pixel_size=pixel_size))
+            self._raw.keep(pixels, ticket.z, replace(optical, pixel_size=across, pixel_height=down))
         self.context.counters.count(ticket, self._builder.counts)
 
     def _show(self) -> None:

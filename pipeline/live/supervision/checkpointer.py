@@ -34,7 +34,7 @@ def result_from_preview(
 ) -> Result:
     """The canvas as it is now. It has had no final pass, and its description lists no frames."""
     form, canvas = memory.form, memory.canvas
-    calibration, scale = calibrate(config, optical, has_z=counters.has_z)
+    calibration, scale = calibrate(config, optical, form.size, has_z=counters.has_z)
     depth, confidence = (
         enlarge(cells.copy(), memory.geometry.cell_side, memory.geometry.size)
         for cells in (canvas.depth, canvas.confidence)
@@ -47,7 +47,10 @@ def result_from_preview(
         warnings=["This is the preview of an interrupted run. It has had no final pass."],
     )
     image = form.restore(canvas.preview.copy())
-    return Result(image, depth * np.float32(scale), confidence, description)
+    # STAND-IN
+    uncertainty, validity = (0.5 + 3 * (1 - confidence)) * np.float32(scale), confidence < 0.5
+    depth = depth * np.float32(scale)
+    return Result(image, depth, confidence, uncertainty, validity.view(np.uint8), description)
 
 
 class Checkpointer:

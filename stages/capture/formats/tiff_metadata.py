@@ -25,13 +25,15 @@ def read_optical(file: tifffile.TiffFile, *, rgb: bool) -> Optical:
     page = file.pages.first
     pixels_per_unit = page.resolution[0]
     pixel_size = z_step = None
+    aspect = pixels_per_unit / page.resolution[1] if page.resolution[1] else 1
     if file.ome_metadata:
         pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
         found = {} if pixels is None else pixels.attrib
-        pixel_size, z_step = (
+        pixel_size, down, z_step = (
             _length(found.get(f"PhysicalSize{axis}"), found.get(f"PhysicalSize{axis}Unit", "µm"))
-            for axis in "XZ"
+            for axis in "XYZ"
         )
+        aspect = down / pixel_size if down and pixel_size else 1
     elif (notes := file.imagej_metadata) and "unit" in notes:
         pixel_size = _length(pixels_per_unit and 1 / pixels_per_unit, notes["unit"])
         # ImageJ omits the spacing both when it is 1 and when it is unknown, so none is assumed.
@@ -42,7 +44,10 @@ def read_optical(file: tifffile.TiffFile, *, rgb: bool) -> Optical:
     ):
         pixel_size = _UM_PER_CM / pixels_per_unit
     corrected = (file.shaped_metadata or [{}])[0].get("corrected") is True
-    return Optical(pixel_size, z_step, page.tags.valueof("InterColorProfile"), rgb, corrected)
+    square = math.isclose(aspect, 1, rel_tol=1e-4)
+    height = pixel_size * aspect if pixel_size and not square else None
+    profile = page.tags.valueof("InterColorProfile")
+    return Optical(pixel_size, z_step, profile, rgb, corrected=corrected, pixel_height=height)
 
 
 def read_z(file: tifffile.TiffFile) -> float | None:
