@@ -7,14 +7,16 @@ if TYPE_CHECKING:
     from .config import Config
     from .core.stacker import Stacker
     from .live.pipeline import Pipeline
+    from .measuring.surface import Surface
     from .offline.api import fuse
 
-__all__ = ["Config", "Pipeline", "Stacker", "fuse"]
+__all__ = ["Config", "Pipeline", "Stacker", "Surface", "fuse"]
 
 _MODULES = {
     "Config": ".config",
     "Pipeline": ".live.pipeline",
     "Stacker": ".core.stacker",
+    "Surface": ".measuring.surface",
     "fuse": ".offline.api",
 }
 

@@ -1,0 +1,1 @@
+"""Measures results and saved stacks, writes what was found, and calibrates objectives."""
