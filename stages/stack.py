@@ -88,11 +88,14 @@ class Stack:
 
 @dataclass(frozen=True)
 class Fusion:
-    """What a method makes of a stack. Depth and confidence have one value for each pixel."""
+    """What a method makes of a stack. The maps have one value for each pixel."""
 
     image: Array
     depth: Array
     confidence: Array
+    uncertainty: Array | None = None
+    """Of the depth. None if the method does not tell it, nor the validity."""
+    validity: Array | None = None
 
 
 def typical_step(positions: Array) -> float:

@@ -32,7 +32,12 @@ COMMON = (
     Flag("--pixel-size", "UM", "capture.pixel_size", "Size of a pixel on the specimen."),
     Flag("--flat", "FILE", "capture.flat", "A picture of the empty field, to divide out."),
     Flag("--dark", "FILE", "capture.dark", "A picture taken with no light, to subtract."),
-    Flag("--objective", "NAME", "capture.objective", "Take the pixel size from `sweepfuse calibrate`."),
+    Flag(
+        "--objective",
+        "NAME",
+        "capture.objective",
+        "Take the pixel size from `sweepfuse calibrate`.",
+    ),
     Flag("--crop", None, "output.crop", "Trim the result to what every frame saw."),
     Flag("--skip-bad", None, "capture.skip_bad", "Go on past files that cannot be used."),
     Flag("--report", "FILE", "output.report", "Write counts and rates as JSON."),

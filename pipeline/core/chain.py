@@ -10,9 +10,9 @@ from ...stages.frames import Array, Frame, FrameFormat, require_format
 from ...stages.geometry.canvas import CanvasGeometry
 from ..config import Config
 from .builder import Finished, StackBuilder
-from .steps import STEPS, RegisterStep, Step
 from .loading import Loader
 from .objectives import check_objective
+from .steps import STEPS, RegisterStep, Step
 from .stream import Boundary, Item, Ticket
 
 

@@ -107,12 +107,8 @@ def _patched(whole: Fusion, clean: Fusion, trails: Array) -> Fusion:
         plane[trails] = replacement[trails]
         return plane
 
-    return replace(
-        whole,
-        image=patch(whole.image, clean.image),
-        depth=patch(whole.depth, clean.depth),
-        confidence=patch(whole.confidence, clean.confidence),
-    )
+    pairs = zip(vars(whole).values(), vars(clean).values(), strict=True)
+    return Fusion(*(patch(plane, better) for plane, better in pairs if plane is not None))
 
 
 def _counted(marks: Sequence[Mark]) -> str:

@@ -1,7 +1,5 @@
 """From a finished stack to its result: the chosen method, then units, cropping and description."""
 
-import logging
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import isclose
@@ -9,21 +7,28 @@ from math import isclose
 import numpy as np
 
 from ...stages.capture.source import Optical
+from ...stages.depth.rough import rough_errors
 from ...stages.errors import InputError
-from ...stages.stack import Stack, typical_step
+from ...stages.frames import Array
+from ...stages.stack import Fusion, Stack, typical_step
 from ...stages.track.departures import departures
 from ..config import Config
 from .builder import Finished
+from .cleaning import fuse_without_marks
 from .doubts.focus import focus_warnings
 from .doubts.rejections import rejection_warnings
 from .doubts.telling import Teller
-from .cleaning import fuse_without_marks
 from .objectives import check_objective
 from .result import Calibration, Description, FrameEntry, Result
 
 
 def finish(
-    finished: Finished, config: Config, optical: Optical, teller: Teller | None = None, *, live: bool = False
+    finished: Finished,
+    config: Config,
+    optical: Optical,
+    teller: Teller | None = None,
+    *,
+    live: bool = False,
 ) -> Result:
     """The same stack always gives the same result, whatever the live refiner had done.
 
@@ -71,13 +76,13 @@ def finish(
             for record in stack.records
         ],
     )
+    uncertainty, validity = _errors_of(fusion, stack)
     return Result(
         np.ascontiguousarray(stack.form.restore(fusion.image[rows, columns])),
         fusion.depth[rows, columns] * np.float32(scale),
         np.ascontiguousarray(fusion.confidence[rows, columns]),
-        # STAND-IN
-        ((0.2 + 3 * (1 - fusion.confidence[rows, columns])) * scale).astype(np.float32),
-        (fusion.confidence[rows, columns] < 0.5).astype(np.uint8),
+        uncertainty[rows, columns] * np.float32(scale),
+        np.ascontiguousarray(validity[rows, columns]),
         description,
     )
 
@@ -132,6 +137,14 @@ def _uneven(frames: str, *, in_um: bool) -> str:
         f"were taken from the pictures{doubt}. If the sweep was even, set decide.order=even; "
         "otherwise give each frame's z for exact heights."
     )
+
+
+def _errors_of(fusion: Fusion, stack: Stack) -> tuple[Array, Array]:
+    """The uncertainty and validity of the heights, rough if the method does not tell them."""
+    if fusion.uncertainty is not None and fusion.validity is not None:
+        return fusion.uncertainty, fusion.validity
+    ends = float(stack.positions.min()), float(stack.positions.max())
+    return rough_errors(fusion.depth, fusion.confidence, typical_step(stack.positions), ends)
 
 
 def _seen_by_all(stack: Stack) -> tuple[slice, slice]:

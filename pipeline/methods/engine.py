@@ -21,6 +21,7 @@ from ...stages.fuse.spots import keep_peaks
 from ...stages.geometry.placement import Placement
 from ...stages.geometry.pose import Pose, corner_shift
 from ...stages.geometry.resample import amplify
+from ...stages.imaging.filters import to_grey
 from ...stages.measure.scorer import Scorer
 from ...stages.scores import FEW_FRAMES, Noise, Scores
 from ...stages.track.visits import REPEAT_WEIGHT, Visits
@@ -53,6 +54,14 @@ class _Scored(NamedTuple):
 def scorer_for(config: Config, form: FrameFormat) -> Scorer:
     """The measure that goes with the engine. Its windows grow and shrink with `decide.window`."""
     return Scorer(config.measure, form, config.decide.window / DecideSettings().window)
+
+
+def score_again(
+    pixels: Array, placement: Placement, form: FrameFormat, config: Config, scorer: Scorer
+) -> tuple[Scores, Noise]:
+    """The scores of a frame that was kept without them."""
+    scores, grey = Scores.create(form), to_grey(pixels, channel=config.measure.one_channel)
+    return scores, scorer.score(pixels, grey, placement.mean_gain, placement.rim, scores)
 
 
 class Engine:

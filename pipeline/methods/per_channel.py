@@ -15,13 +15,10 @@ from .auto import blend_slices
 
 
 def fuse_each(method: Callable[[Stack, Config], Fusion], stack: Stack, config: Config) -> Fusion:
-    """Depth and confidence get one plane for each channel too."""
+    """The depth and the other maps get one plane for each channel too."""
     parts = [method(_one_channel(stack, c, config), config) for c in range(stack.form.channels)]
-    return Fusion(
-        np.dstack([part.image for part in parts]),
-        np.dstack([part.depth for part in parts]),
-        np.dstack([part.confidence for part in parts]),
-    )
+    planes = zip(*(vars(part).values() for part in parts), strict=True)
+    return Fusion(*(np.dstack(kind) for kind in planes if kind[0] is not None))
 
 
 def with_own_focus(fusion: Fusion, stack: Stack, config: Config) -> tuple[Fusion, list[str]]:

@@ -14,8 +14,13 @@ from ..geometry.placement import Placement
 from ..imaging.filters import amplitude, blocks_in
 from ..scores import BROAD_FACTOR, Scores, height_side
 
-_SIGMA = 0.7
+_SIGMA = 0.6
 """The finest window of the heights, in their own cells. Wider is steadier, and blunts steps."""
+_ROUNDING = (0.675, 0.2)
+"""The amplitudes, fine and broad and in levels of the frames, that rounding and compression can
+make up or wipe out. They are added to all, so that a plain area's curves have no false contrast."""
+_FLOAT_LEVELS = 4096
+"""How many levels the range of floating-point frames counts as."""
 
 
 class Amplitudes(NamedTuple):
@@ -42,6 +47,9 @@ def unpack(packed: Array, form: FrameFormat, placement: Placement, unit: float) 
     (size, broad_size), side = _sizes(form), height_side(form)
     values = np.left_shift(packed, 16, dtype=np.uint32).view(np.float32)
     values *= np.float32((placement.mean_gain / unit) ** 2)
+    level = 1 / _FLOAT_LEVELS if np.dtype(form.dtype).kind == "f" else placement.mean_gain / unit
+    values[: prod(size)] += np.float32((_ROUNDING[0] * level) ** 2)
+    values[prod(size) :] += np.float32((_ROUNDING[1] * level) ** 2)
     cells = placement.shrunk(side)
     fine = amplitude(cells.warp(values[: prod(size)].reshape(size)), _SIGMA)
     if placement.moved:

@@ -1,8 +1,8 @@
 """Each frame's sharpness in; the focus position at which each cell is sharpest out.
 
-Round its peak a focus curve is close to a Gaussian, so a parabola through the logarithms of the
-highest sample and its two neighbours finds the peak between frames. Positions may come in any order
-and at uneven steps.
+Round its peak a focus curve is close to a Lorentzian, so a parabola through the reciprocals of the
+highest sample and its two neighbours finds the peak between frames. A Gaussian's feet fall too fast,
+and would pull heights towards whole frames. Positions may come in any order and at uneven steps.
 """
 
 import numpy as np
@@ -36,6 +36,10 @@ class Peaks:
         """Write each peak's position, and the log of the ratio of its top to the lowest sample."""
         value, place = self._value.reshape(4, -1), self._place.reshape(3, -1)
         _fit_parabolas(value, place, self._floor.ravel(), depth.reshape(-1), contrast.reshape(-1))
+
+    def flanked(self) -> Array:
+        """True where frames were taken on both sides of the peak."""
+        return np.asarray((self._place[_BELOW] != _NONE) & (self._place[_ABOVE] != _NONE))
 
     def top(self, out: Array | None = None) -> Array:
         """Each cell's highest sharpness, never quite zero."""
@@ -113,8 +117,9 @@ def _fit_parabolas(value: Array, place: Array, floor: Array, depth: Array, contr
         peak, below_at, above_at = place[_PEAK, i], place[_BELOW, i], place[_ABOVE, i]
         flanked = (below_at != _NONE) & (above_at != _NONE)
         left, right = peak - below_at if flanked else f(0), above_at - peak if flanked else f(0)
-        rise = _log_ratio(value[_PEAK, i], value[_BELOW, i])
-        fall = _log_ratio(value[_PEAK, i], value[_ABOVE, i])
+        top = max(value[_PEAK, i], _TINY)
+        rise = top / max(value[_BELOW, i], f(1e-4) * top) - f(1)
+        fall = top / max(value[_ABOVE, i], f(1e-4) * top) - f(1)
         lean = rise * right * right - fall * left * left
         vertex = peak + f(0.5) * lean / (rise * right + fall * left + _TINY)
         depth[i] = f(0) if peak == _NONE else vertex

@@ -89,6 +89,21 @@ def enlarge(picture: Array, factor: int, size: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(large[: size[0], : size[1]])
 
 
+def repeat(plane: Array, factor: int, size: tuple[int, ...]) -> Array:
+    """Like `enlarge`, but each value is repeated, so that none are mixed."""
+    return np.ascontiguousarray(plane.repeat(factor, 0).repeat(factor, 1)[: size[0], : size[1]])
+
+
+def greatest_within(plane: Array, radius: int) -> Array:
+    """The greatest value in a disc round each point."""
+    return cv2.dilate(plane, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2))
+
+
+def ramp(values: Array, low: float, high: float) -> Array:
+    """0 up to `low`, rising evenly to 1 at `high`."""
+    return np.asarray(np.clip((values - low) / (high - low), 0, 1))
+
+
 def shrink_factor(size: tuple[int, ...], most_pixels: int) -> int:
     """The smallest power of two that shrinks a picture of `size` to `most_pixels` or fewer."""
     factor = 1

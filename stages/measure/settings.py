@@ -19,6 +19,8 @@ class MeasureSettings(Settings):
     """Gaussian presmoothing in pixels. Unset: by the noise for `auto`, else as in the paper."""
     channel: NonNegativeInt | Literal["all", "each"] = "all"
     """Decide on `all` channels mixed, on one (from 0) for all, or on `each` for itself."""
+    transparent: bool = False
+    """For unstained specimens in bright field: `auto` puts heights where the contrast is least."""
 
     @property
     def one_channel(self) -> int | None:

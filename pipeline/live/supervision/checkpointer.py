@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ....stages.capture.source import Optical
+from ....stages.depth.rough import rough_errors
 from ....stages.errors import RunError
 from ....stages.imaging.filters import enlarge
 from ...config import Config
@@ -47,10 +48,11 @@ def result_from_preview(
         warnings=["This is the preview of an interrupted run. It has had no final pass."],
     )
     image = form.restore(canvas.preview.copy())
-    # STAND-IN
-    uncertainty, validity = (0.5 + 3 * (1 - confidence)) * np.float32(scale), confidence < 0.5
-    depth = depth * np.float32(scale)
-    return Result(image, depth, confidence, uncertainty, validity.view(np.uint8), description)
+    ends = counters.lowest, counters.highest
+    step = (ends[1] - ends[0]) / max(counters.stack_fused - 1, 1) if counters.has_z else 1.0
+    uncertainty, validity = rough_errors(depth, confidence, step, ends)
+    depth, uncertainty = depth * np.float32(scale), uncertainty * np.float32(scale)
+    return Result(image, depth, confidence, uncertainty, validity, description)
 
 
 class Checkpointer:
