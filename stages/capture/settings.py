@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, model_validator
 
 from ..settings import Settings
 from .drives.table import DRIVES
@@ -26,7 +26,17 @@ class CaptureSettings(Settings):
     objective: str | None = Field(default=None, coerce_numbers_to_str=True)
     """Take the pixel size that `sweepfuse calibrate` kept under this name, unless one is set."""
     axis: Literal["Z", "T", "C"] = "Z"
-    """The axis of a TIFF stack along which the focus changes."""
+    """The axis of a file along which the focus changes."""
+    axes: str | None = Field(default=None, pattern="^[ZCTP]*YX[SC]?$")
+    """A file's axes in order, such as `ZCYX`, where it names them wrongly or not at all."""
+    pattern: str | None = None
+    """Where file names hold the axes, such as `{well}_s{site}_w{c}_z{z}.tif`."""
+    series: int | None = Field(default=None, ge=0)
+    """Fuse only this stack of the input, as `sweepfuse info` numbers them from 0."""
+    channel: Annotated[NonNegativeInt | str | None, Field(union_mode="left_to_right")] = None
+    """Fuse only this channel: its number from 0, or its name."""
+    z: str | None = Field(default=None, pattern=r"^\d{0,9}:\d{0,9}$")
+    """Fuse only the slices `A:B`, counted from 0, with A and without B."""
     skip_bad: bool = False
     """Count a file that is damaged or of another size as rejected, instead of stopping."""
     flat: Path | None = None
@@ -39,6 +49,10 @@ class CaptureSettings(Settings):
     """Seconds without a new frame after which a camera counts as lost."""
     restarts: int = Field(default=5, ge=0)
     """How often in five minutes a camera's run is started again after a failure."""
+
+    @property
+    def z_slice(self) -> slice:
+        return slice(*(int(end) if end else None for end in (self.z or ":").split(":")))
 
     def is_reference(self, path: Path) -> bool:
         """Whether this is the flat or the dark, which may lie among the frames but is none."""

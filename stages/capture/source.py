@@ -14,6 +14,17 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
+class Channel:
+    """How a microscope's file names and shows one of its channels."""
+
+    name: str = ""
+    colour: tuple[int, int, int] | None = None
+    """Red, green and blue, from 0 to 255."""
+    limits: tuple[float, float] | None = None
+    """The values that are shown as black and at full brightness."""
+
+
+@dataclass(frozen=True)
 class Optical:
     """What a source knows about its pictures, to be carried into the results."""
 
@@ -29,6 +40,12 @@ class Optical:
     """Whether a flat or a dark has been applied already, as to the frames that `--raw` kept."""
     pixel_height: float | None = None
     """µm of specimen down one pixel, where that differs from `pixel_size`."""
+    channels: tuple[Channel, ...] = ()
+    """One for each channel, or none if the source tells nothing of them."""
+    exif: bytes | None = None
+    """The first frame's EXIF, as a TIFF structure with no "Exif" prefix."""
+    alpha: bool = False
+    """Whether the last of two or four channels is opacity."""
 
 
 class Silence(Enum):
@@ -76,6 +93,15 @@ class Source(ABC):
     """How many old frames its driver may hold. That many are discarded after a focus move."""
     commands: frozenset[str] = frozenset()
     """The names that `command` accepts."""
+    warnings: Sequence[str] = ()
+    """What is doubtful about the input, in sentences."""
+
+    def optical_of(self, series: int) -> Optical:
+        return self.optical
+
+    def tag_of(self, series: int) -> str:
+        """What is added to the names of a series' results."""
+        return f"_t{series:03d}" if self.series > 1 else ""
 
     @abstractmethod
     def frames(self) -> Iterator[Frame]:

@@ -1,16 +1,27 @@
 """Takes the names of files, folders and patterns, and gives their files, opened as a source."""
 
 import glob
+import logging
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import InputError
+from ...frames import FrameFormat
 from ..entries import load_entry
 from ..settings import CaptureSettings
 from ..source import Source
+from .choosing import choose
+from .contents import Contents, LeftOut, Series
 from .listing import looks_like_picture, natural_order, pictures_among
 from .picture_files import PictureFiles
+from .stack_source import StackSource
 from .table import VIDEO, format_by_suffix, picture_format_names
+
+log = logging.getLogger(__name__)
+
+_NAMES_IN_NOTICE = 5
+"""How many things that are left out are named. The rest are only counted."""
 
 
 def find_files(names: Sequence[str | Path]) -> list[Path]:
@@ -35,13 +46,49 @@ def find_files(names: Sequence[str | Path]) -> list[Path]:
     return found
 
 
+def describe_input(names: Sequence[str | Path], settings: CaptureSettings) -> Contents:
+    """What some names of files, folders and patterns hold."""
+    paths = [path for name in names for path in _expand(name)]
+    if len(paths) > 1 or not _describer_for(paths[0]):
+        paths = find_files(names)
+    paths = [path for path in paths if not settings.is_reference(path)] or paths
+    if len(paths) == 1 and (describer := _describer_for(paths[0])):
+        contents: Contents = load_entry(describer)(paths[0], settings)
+        return contents
+    source = open_files(paths, settings)
+    first = next(frame for frame in source.frames() if frame.usable)
+    shape, plane = (source.count or sys.maxsize,), FrameFormat.of(first.pixels)
+    return Contents("", [Series("Z", shape, plane, source.optical, open=lambda: source)], paths)
+
+
+def open_input(contents: Contents, settings: CaptureSettings) -> Source:
+    """The stacks that the settings choose, with one notice of what is left out."""
+    stacks, left_out = choose(contents, settings)
+    announce_left_out(left_out)
+    return StackSource(contents, stacks, skip_bad=settings.skip_bad)
+
+
+def announce_left_out(left_out: Sequence[LeftOut]) -> None:
+    for name, reason, is_loss in left_out[:_NAMES_IN_NOTICE]:
+        log.log(logging.WARNING if is_loss else logging.INFO, "Left out %s: %s", name, reason)
+    if more := len(left_out[_NAMES_IN_NOTICE:]):
+        log.info("Left out %d more. `sweepfuse info` lists them.", more)
+
+
 def open_files(paths: Sequence[Path], settings: CaptureSettings) -> Source:
     """Several files are one frame each. A single file is a whole stack, if its format can be."""
     paths = [path for path in paths if not settings.is_reference(path)] or paths
+    if len(paths) == 1 and _describer_for(paths[0]):
+        return open_input(describe_input(paths, settings), settings)
     if len(paths) == 1 and (opener := _stack_opener_for(paths[0])):
         stack: Source = load_entry(opener)(paths[0], settings)
         return stack
     return PictureFiles(paths, skip_bad=settings.skip_bad)
+
+
+def _describer_for(path: Path) -> str | None:
+    entry = format_by_suffix(path)
+    return entry.describe if entry else None
 
 
 def _stack_opener_for(path: Path) -> str | None:

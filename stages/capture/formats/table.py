@@ -19,6 +19,8 @@ class Format:
     """`(path) -> (Frame, Optical)`, if a file can be one frame of a folder."""
     open_stack: str | None = None
     """`(path, CaptureSettings) -> Source`, if a file can be a whole stack."""
+    describe: str | None = None
+    """`(path, CaptureSettings) -> Contents`, if a file can hold stacks. It replaces `open_stack`."""
     read_orientation: str | None = None
     """`(path) -> int`: the EXIF orientation that `read_frame` applies, if it applies one."""
 
