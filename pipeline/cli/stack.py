@@ -3,8 +3,9 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 
-from ...stages.capture.formats.finding import find_files, open_files
+from ...stages.capture.formats.finding import describe_input, open_input
 from ...stages.errors import RunError
 from ...stages.frames import Frame
 from ..config import Config
@@ -25,13 +26,13 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
     asked_to_stop = stop_on_signal()
     announce_compiling()
     reuse_memory()
-    files = find_files(inputs)
-    protected = [*files, *reference_files(config.capture)]
+    contents = describe_input(inputs, config.capture)
+    protected = [*contents.files, *reference_files(config.capture)]
     targets.check(protected, *filter(None, [config.output.report]))
-    source = open_files(files, config.capture)
+    source = open_input(contents, config.capture)
     load_numba()
     report, started, failures = Report(), time.monotonic(), []
-    with progress_bar() as bar:
+    with closing(source), progress_bar() as bar:
         task = bar.add_task("Stacking", total=source.count)
 
         def frames() -> Iterator[Frame]:
@@ -43,11 +44,11 @@ def run_stack(inputs: Sequence[str], targets: Exports, config: Config) -> None:
             bar.update(task, description="Finishing")
 
         for fused in fuse_series(source, config, frames(), partial=True):
-            named = targets.tagged(f"_t{fused.number:03d}") if source.series > 1 else targets
+            named = targets.tagged(source.tag_of(fused.number))
             if not fused.whole:  # another name, so that nobody takes it for the whole stack
                 named = named.tagged("_partial")
             named.check(protected)
-            named.write(fused.result, source.optical)
+            named.write(fused.result, source.optical_of(fused.number))
             log.info("Wrote %s", ", ".join(map(str, named)))
             counts = fused.result.description.counts
             report = report.plus(counts, fused.fused_at - started).warned(fused.warnings(source))

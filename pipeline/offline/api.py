@@ -1,13 +1,14 @@
 """`fuse`, with which a Python program fuses one whole stack."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...stages.capture.formats.finding import find_files, open_files
+from ...stages.capture.formats.finding import describe_input, open_input
 from ...stages.capture.source import Source
 from ...stages.errors import InputError
 from ...stages.frames import Frame
@@ -29,15 +30,17 @@ def fuse(
     given = [frames] if isinstance(frames, str | PathLike) else frames
     source: Source
     if isinstance(given, Sequence) and given and all(isinstance(x, str | PathLike) for x in given):
-        source = open_files(find_files([Path(str(name)) for name in given]), config.capture)
+        contents = describe_input([Path(str(name)) for name in given], config.capture)
+        source = open_input(contents, config.capture)
     else:
         source = _Arrays(given)
-    if source.series > 1:
-        raise InputError(
-            f"{frames} holds {source.series} time points or positions. `sweepfuse stack` writes "
-            "one result for each; in Python, pass the frames of one."
-        )
-    (fused,) = fuse_series(source, config)
+    with closing(source):
+        if source.series > 1:
+            raise InputError(
+                f"{frames} holds {source.series} time points or positions. `sweepfuse stack` "
+                "writes one result for each; in Python, choose one with capture.series."
+            )
+        (fused,) = fuse_series(source, config)
     return fused.result
 
 

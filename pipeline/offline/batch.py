@@ -13,7 +13,7 @@ import cv2
 
 from ...stages.capture.extras import extra
 from ...stages.capture.formats import tiff
-from ...stages.capture.formats.finding import find_files, open_files
+from ...stages.capture.formats.finding import describe_input, open_input
 from ...stages.capture.formats.listing import is_ours, looks_like_picture, natural_order
 from ...stages.capture.formats.table import has_video_suffix
 from ...stages.errors import InputError, RunError
@@ -137,10 +137,12 @@ def run_task(task: Task, settings: str) -> Outcome:
 def _fuse(task: Task, config: Config) -> Outcome:
     counts = []
     try:
-        source = open_files(find_files([task.source]), config.capture)
+        source = open_input(describe_input([task.source], config.capture), config.capture)
         for fused in fuse_series(source, config):
-            folder = task.target / f"t{fused.number:03d}" if source.series > 1 else task.target
-            write_files(fused.result, source.optical, folder, extras=config.output.extras)
+            folder = task.target / source.tag_of(fused.number).removeprefix("_")
+            write_files(
+                fused.result, source.optical_of(fused.number), folder, extras=config.output.extras
+            )
             counts.append(fused.result.description.counts)
         if source.series > 1:
             write_text(

@@ -37,7 +37,7 @@ class FusedSeries(NamedTuple):
 
     def warnings(self, source: Source) -> list[str]:
         """The result's warnings. Where the source has several series, they say which this is."""
-        label = f"t{self.number:03d}: " if source.series > 1 else ""
+        label = f"{source.tag_of(self.number)[1:]}: " if source.series > 1 else ""
         return [label + warning for warning in self.result.description.warnings]
 
 
@@ -58,7 +58,7 @@ def fuse_series(
     wanted = islice(source.frames() if frames is None else frames, config.capture.frames)
     for number, series in groupby(wanted, lambda frame: frame.series):
         with ThreadPoolExecutor(1) as thread:
-            fuser = _SeriesFuser(source, config, first, thread)
+            fuser = _SeriesFuser(source, config, number, first, thread)
             try:
                 for frame in series:
                     fuser.add(frame)
@@ -78,10 +78,11 @@ class _SeriesFuser:
     """Fuses one series. While one frame is being fused in `thread`, the next is prepared."""
 
     def __init__(
-        self, source: Source, config: Config, first: int, thread: ThreadPoolExecutor
+        self, source: Source, config: Config, series: int, first: int, thread: ThreadPoolExecutor
     ) -> None:
         """The series starts at the source's frame number `first`."""
         self._source, self._config, self._first, self._thread = source, config, first, thread
+        self._optical = source.optical_of(series)
         self._chain: InlineChain | None = None
         self._fusing: Future[bool] | None = None
         self._unreadable: list[Frame] = []
@@ -105,7 +106,9 @@ class _SeriesFuser:
         if self._source.replays:
             stack = with_every_slice(finished.stack, self._source, self._first, loader)
             finished = replace(finished, stack=stack)
-        return finish(finished, self._config, self._source.optical)
+        result = finish(finished, self._config, self._optical)
+        result.description.warnings[:0] = self._source.warnings
+        return result
 
     def result_if_any(self) -> Result | None:
         try:
@@ -119,7 +122,7 @@ class _SeriesFuser:
         frames = min((source.count or 1) // source.series, config.capture.frames or sys.maxsize)
         require_feasible(config.method, form, frames)
         chain = InlineChain(
-            config, form, slots=2, streamed=not source.replays, optical=source.optical
+            config, form, slots=2, streamed=not source.replays, optical=self._optical
         )
         for frame in self._unreadable:
             chain.add(frame)

@@ -8,7 +8,7 @@ from .cameras.table import CAMERAS
 from .drives.driven_source import DrivenSource
 from .drives.table import DRIVES
 from .entries import load_entry
-from .formats.finding import find_files, open_files
+from .formats.finding import describe_input, open_input
 from .settings import SourceSettings
 from .source import Source
 
@@ -43,4 +43,4 @@ def _open_camera_or_files(name: str, settings: SourceSettings) -> Source:
 
         if entry_point := plugins().get(prefix):
             return Plugin(entry_point, address)
-    return open_files(find_files([name]), settings.capture)
+    return open_input(describe_input([name], settings.capture), settings.capture)

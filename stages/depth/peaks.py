@@ -1,8 +1,8 @@
 """Each frame's sharpness in; the focus position at which each cell is sharpest out.
 
 Round its peak a focus curve is close to a Lorentzian, so a parabola through the reciprocals of the
-highest sample and its two neighbours finds the peak between frames. A Gaussian's feet fall too fast,
-and would pull heights towards whole frames. Positions may come in any order and at uneven steps.
+highest sample and its two neighbours finds the peak between frames. Fitting a Gaussian would pull
+heights towards whole frames. Positions may come in any order and at uneven steps.
 """
 
 import numpy as np

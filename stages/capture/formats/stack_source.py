@@ -92,7 +92,7 @@ class _Planes(Source):
     def _plane(self, step: int, channel: int) -> Frame:
         stack, series = self._stack, self._stack.series
         assert series.read is not None
-        indices = {stack.along: step, stack.channel_axis: channel, **stack.fixed}
+        indices = dict([(stack.along, step), (stack.channel_axis, channel), *stack.fixed.items()])
         try:
             frame = series.read(tuple(indices[axis] for axis in range(len(series.axes))))
             if frame.usable:

@@ -20,7 +20,7 @@ class Format:
     open_stack: str | None = None
     """`(path, CaptureSettings) -> Source`, if a file can be a whole stack."""
     describe: str | None = None
-    """`(path, CaptureSettings) -> Contents`, if a file can hold stacks. It replaces `open_stack`."""
+    """`(path, CaptureSettings) -> Contents`, if a file can hold stacks."""
     read_orientation: str | None = None
     """`(path) -> int`: the EXIF orientation that `read_frame` applies, if it applies one."""
 
