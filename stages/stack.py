@@ -71,6 +71,8 @@ class Stack:
     energies: Sequence[Slice] = ()
     """The engine's measures of the frames, packed. A very long sweep keeps fewer than it has
     records."""
+    grey_level: float = 0.0
+    """The step to which the frames' values were rounded."""
     fluorescence: bool = False
     """Whether the frames show light given off on a dark ground, whose values are measurements."""
     bands: Mapping[int, Array] = field(default_factory=dict)

@@ -73,7 +73,7 @@ class _Frames:
         if record.number not in self._energies:
             scorer = scorer_for(config, stack.form)
             packed = pack(score_again(packed, placement, stack.form, config, scorer)[0])
-        return record, unpack(packed, stack.form, placement, self._unit)
+        return record, unpack(packed, stack.form, placement, self._unit, stack.grey_level)
 
 
 def _follow_curves(frames: _Frames, step: float) -> tuple[Summit, dict[float, Array]]:

@@ -19,8 +19,8 @@ _SIGMA = 0.6
 _ROUNDING = (0.675, 0.2)
 """The amplitudes, fine and broad and in levels of the frames, that rounding and compression can
 make up or wipe out. They are added to all, so that a plain area's curves have no false contrast."""
-_FLOAT_LEVELS = 4096
-"""How many levels the range of floating-point frames counts as."""
+_LEVELS = (100, 65536)
+"""The fewest and the most levels that the range of a stack is taken to have."""
 
 
 class Amplitudes(NamedTuple):
@@ -42,12 +42,14 @@ def pack(scores: Scores) -> Array:
     return np.concatenate([(plane >> 16).astype(np.uint16) for plane in planes])
 
 
-def unpack(packed: Array, form: FrameFormat, placement: Placement, unit: float) -> Amplitudes:
+def unpack(
+    packed: Array, form: FrameFormat, placement: Placement, unit: float, grey_level: float
+) -> Amplitudes:
     """Amplitudes are divided by `unit`, the range of the stack's values."""
     (size, broad_size), side = _sizes(form), height_side(form)
     values = np.left_shift(packed, 16, dtype=np.uint32).view(np.float32)
     values *= np.float32((placement.mean_gain / unit) ** 2)
-    level = 1 / _FLOAT_LEVELS if np.dtype(form.dtype).kind == "f" else placement.mean_gain / unit
+    level = np.clip(grey_level * placement.mean_gain / unit, 1 / _LEVELS[1], 1 / _LEVELS[0])
     values[: prod(size)] += np.float32((_ROUNDING[0] * level) ** 2)
     values[prod(size) :] += np.float32((_ROUNDING[1] * level) ** 2)
     cells = placement.shrunk(side)

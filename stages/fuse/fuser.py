@@ -10,7 +10,7 @@ from ..frames import FrameFormat
 from ..geometry.placement import Placement
 from ..geometry.pose import Pose
 from ..geometry.resample import amplify
-from ..imaging.filters import block_means
+from ..imaging.filters import block_means, grey_level
 from ..stack import Record, Slice, Stack, typical_step
 from .brightness import Brightness, scaled
 from .history import History
@@ -44,6 +44,7 @@ class Fuser:
         self._form, self._canvas, self._history = form, canvas, history
         self._slices, self._energies = slices, energies
         self._stores = [store for store in (slices, energies) if store]
+        self._grey_level = 0.0
         self._index = np.zeros(canvas.geometry.size, np.int32)
         self._depth = np.full_like(canvas.depth, np.inf)
         """As measured. The canvas's own is refined."""
@@ -60,6 +61,8 @@ class Fuser:
     def add(self, slot: Slot, record: Record, estimate: Pose, *, decided: bool = True) -> None:
         """A frame that was not `decided` has no wins or heights, and is only recorded."""
         canvas, history = self._canvas, self._history
+        if not self.frames:
+            self._grey_level = grey_level(slot.pixels)
         if history.is_full:
             stored = {item.record.number for store in self._stores for item in store.slices()}
             history.forget_unused(self._index, stored)
@@ -125,4 +128,5 @@ class Fuser:
             self._depth.copy(),
             self._canvas.confidence.copy(),
             energies=contents(self._energies),
+            grey_level=self._grey_level,
         )

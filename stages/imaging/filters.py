@@ -126,6 +126,12 @@ def _half_gaussian(sigma: float) -> Array:
     return cv2.getGaussianKernel(2 * reach + 1, sigma, cv2.CV_32F)[reach:, 0].copy()
 
 
+def grey_level(pixels: Array) -> float:
+    """The least difference between a picture's values: 257 for 8-bit data spread over 16 bits."""
+    values = np.unique(pixels[:: 1 + len(pixels) // 16, :, 0]).astype(np.float64)
+    return float(np.diff(values).min()) if len(values) > 1 else 0.0
+
+
 def noise_level(plane: Array) -> float:
     """The standard deviation of white noise in a plane, from a trimmed mean of its finest detail.
 

@@ -12,7 +12,13 @@ from sweepfuse.tools.truth import psnr
 
 
 def test_little_is_exported():
-    assert sorted(sweepfuse.pipeline.__all__) == ["Config", "Pipeline", "Stacker", "fuse"]
+    assert sorted(sweepfuse.pipeline.__all__) == [
+        "Config",
+        "Pipeline",
+        "Stacker",
+        "Surface",
+        "fuse",
+    ]
 
 
 def test_the_result_is_far_sharper_than_any_frame(sweep):

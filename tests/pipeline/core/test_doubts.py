@@ -42,7 +42,7 @@ def warnings_of(frames, **changes):
     ("focuses", "height", "expected"),
     [
         (range(13), SLOPE, None),
-        ([0] * 6 + [*range(13), *range(12, 5, -1)], SLOPE, None),
+        ([0] * 6 + [*range(13), *range(12, 5, -1)], SLOPE, "seems to rest, turn back"),
         (range(8), 0, None),  # it starts on the sharp frame
         (range(15), 7, None),  # the blur is alike on both sides, as if the focus had turned back
         ([2, 9], np.where(SLOPE < 6, 2, 9), None),
@@ -135,7 +135,7 @@ def test_endless_rejections_are_counted_but_only_the_first_are_kept_and_named():
 def test_the_frames_of_a_false_start_are_named():
     names = ["/a/b/dark.png", "Slice 2 of /a/b/c.tif"]
     chain = chain_of(map(Frame, shoot([0, 0]), names))
-    chain.builder.reject_all()
+    chain.builder.reject_all("it came before the specimen")
     for frame in shoot(range(13)):
         chain.add(Frame(frame))
     description = finish(chain.freeze(), Config(), Optical()).description

@@ -35,8 +35,8 @@ def test_asked_for_each_channel_gets_its_true_height():
 
 def test_the_setting_is_named_if_the_frames_have_been_let_go():
     stacker = Stacker(Config().updated({"fuse.memory": 1}))
-    for frame in stains(2, 6)[0]:
-        stacker.add(frame)
+    for z, frame in enumerate(stains(2, 6)[0]):
+        stacker.add(frame, z)
     (warning,) = stacker.result().description.warnings
     assert "may be soft" in warning
     assert "measure.channel=each" in warning

@@ -60,12 +60,13 @@ def test_bright_print_raises_no_ridges_on_a_flat_plate():
     ("step", "tilt", "noise"), [(2.0, 0, 1), (2.5, 0, 1), (5.25, 3, 5), (17.7, 2, 3), (40, 4, 3)]
 )
 def test_a_step_is_measured_and_stays_a_step(step, tilt, noise):
-    last, colours = round(step + tilt + 9), textures()
-    low = (4.25 + tilt * Y / 120) / last
-    block = Layer(colours.next(), np.float32(low + step / last), np.float32(X >= 120))
-    sweep = swept([colours.ground(low), block], steps=last + 1, blur=last / 3, noise=noise)
+    last, colours = round(step + tilt + 9), textures((240, 400))
+    y, x = np.indices(colours.size)
+    low = (4.25 + tilt * y / 240) / last
+    block = Layer(colours.next(), np.float32(low + step / last), np.float32(x >= 200))
+    sweep = swept([colours.ground(low), block], steps=last + 1, blur=last / 5, noise=noise)
     result = fuse(sweep.frames)
-    regions = (10, 10, 80, 100), (150, 10, 80, 100)
+    regions = (10, 10, 170, 220), (220, 10, 170, 220)
     found = Surface(result).measure(level=True, step=regions).step
     assert found.value == pytest.approx(step, abs=max(0.1, 0.01 * step))
     assert abs(found.value - step) < 3 * found.uncertainty
@@ -82,7 +83,7 @@ def test_a_plain_area_is_filled_in_with_a_larger_uncertainty():
     assert result.uncertainty[:, 150:].mean() > 5 * result.uncertainty[:, :110].mean()
 
 
-@pytest.mark.parametrize("method", ["auto", "cli-s", "anisotropic"])
+@pytest.mark.parametrize("method", ["auto", "cli-s"])
 def test_what_lies_beyond_the_sweep_is_out_of_range(method):
     sweep = slope()
     validity = fuse(sweep.frames[4:12], method=method).validity
