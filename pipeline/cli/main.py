@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from .measure import calibrate, measure
-from .options import common_options, live_options, to_config
+from .options import common_options, input_options, live_options, to_config
 from .terminal import reporting_errors
 
 
@@ -95,6 +95,18 @@ def batch(root: Path, out: Path, scheduler: str | None, workers: int | None, **f
     from .batch import run_batch
 
     run_batch(root, out, scheduler, workers, to_config(flags, "batch"))
+
+
+@main.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@input_options
+@reporting_errors
+def info(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> None:
+    """Print what is understood of an input: stacks, axes, order and calibration."""
+    from .info import run_info
+
+    run_info(inputs, to_config(flags, "stack"), as_json=as_json)
 
 
 main.add_command(measure)

@@ -25,11 +25,19 @@ class Flag(NamedTuple):
     help: str
 
 
-COMMON = (
-    Flag("--method", "NAME", "method", f"One of {', '.join(METHODS)}."),
-    Flag("--register", "MODEL", "registration.model", "none, shift, similarity or affine."),
+INPUT = (
     Flag("--z-step", "UM", "capture.z_step", "Focus step between frames, for heights in µm."),
     Flag("--pixel-size", "UM", "capture.pixel_size", "Size of a pixel on the specimen."),
+    Flag("--series", "N", "capture.series", "Only this stack of the input; see `sweepfuse info`."),
+    Flag("--channel", "N|NAME", "capture.channel", "Only this channel, counted from 0."),
+    Flag("--z", "A:B", "capture.z", "Only the slices from A up to B, counted from 0."),
+    Flag("--axes", "ZCYX", "capture.axes", "The file's axes, where it does not name them."),
+    Flag("--pattern", "PATTERN", "capture.pattern", "Where the files' names hold the axes."),
+)
+COMMON = (
+    *INPUT,
+    Flag("--method", "NAME", "method", f"One of {', '.join(METHODS)}."),
+    Flag("--register", "MODEL", "registration.model", "none, shift, similarity or affine."),
     Flag("--flat", "FILE", "capture.flat", "A picture of the empty field, to divide out."),
     Flag("--dark", "FILE", "capture.dark", "A picture taken with no light, to subtract."),
     Flag(
@@ -38,11 +46,6 @@ COMMON = (
         "capture.objective",
         "Take the pixel size from `sweepfuse calibrate`.",
     ),
-    Flag("--series", "N", "capture.series", "Only this stack of the input; see `sweepfuse info`."),
-    Flag("--channel", "N|NAME", "capture.channel", "Only this channel, counted from 0."),
-    Flag("--z", "A:B", "capture.z", "Only the slices from A up to B, counted from 0."),
-    Flag("--axes", "ZCYX", "capture.axes", "The file's axes, where it does not name them."),
-    Flag("--pattern", "PATTERN", "capture.pattern", "Where the files' names hold the axes."),
     Flag("--crop", None, "output.crop", "Trim the result to what every frame saw."),
     Flag("--skip-bad", None, "capture.skip_bad", "Go on past files that cannot be used."),
     Flag("--report", "FILE", "output.report", "Write counts and rates as JSON."),
@@ -75,14 +78,18 @@ def logging_options(command: Command) -> Command:
     return debug(as_json(command))
 
 
+def input_options(command: Command) -> Command:
+    return _with_flags(INPUT, _config_options(command))
+
+
 def common_options(command: Command) -> Command:
-    command = logging_options(command)
-    for option in (
-        click.option("--set", "sets", multiple=True, metavar="KEY=VALUE", help="Any setting."),
-        click.option("--config", metavar="PRESET|FILE", help="A preset, or a TOML file."),
-    ):
-        command = option(command)
-    return _with_flags(COMMON, command)
+    return _with_flags(COMMON, _config_options(command))
+
+
+def _config_options(command: Command) -> Command:
+    sets = click.option("--set", "sets", multiple=True, metavar="KEY=VALUE", help="Any setting.")
+    file = click.option("--config", metavar="PRESET|FILE", help="A preset, or a TOML file.")
+    return file(sets(logging_options(command)))
 
 
 def live_options(command: Command) -> Command:

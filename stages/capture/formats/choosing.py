@@ -15,7 +15,13 @@ from ..settings import CaptureSettings
 from ..source import Optical
 from .contents import Contents, LeftOut, Place, Series
 
-_AXIS_NAMES = {"T": "time points", "C": "channels", "P": "positions", "L": "wavelengths"}
+_AXIS_NAMES = {
+    "Z": "slices",
+    "T": "time points",
+    "C": "channels",
+    "P": "positions",
+    "L": "wavelengths",
+}
 """What to call an axis in a message."""
 _MOST_STACKS = 100_000
 """An input that claims more is refused, since its header is most likely damaged."""
@@ -163,7 +169,8 @@ def _with_axes(series: Series, letters: str | None) -> Series:
             read=partial(_read_sample, series.read),
         )
         long.append(len(series.shape) - 1)
-    if len(names) != len(long) or (series.open and names != "Z"):
+    repeated = names.count("Z") > 1 or names.count("C") > 1
+    if len(names) != len(long) or repeated or (series.open and names != "Z"):
         sizes = " × ".join(str(series.shape[n]) for n in long) or "1"
         raise _Unclear(f"holds {sizes} planes, which --axes {letters} does not describe.")
     renamed = dict(zip(long, names, strict=True))
