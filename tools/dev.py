@@ -3,11 +3,13 @@
 python tools/dev.py demo [FLAGS]      watch a simulated specimen being stacked
 python tools/dev.py test [ARGS]       the tests; ARGS go to pytest
 python tools/dev.py check             ruff, the format check, strict mypy and the import rule
+python tools/dev.py napari [ARGS]     the plug-in's tests, in a real napari of their own
 python tools/dev.py run TOOL [ARGS]   a module of tools/, such as speed
 """
 
 import hashlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -62,13 +64,30 @@ def check() -> int:
     return 1 if any(statuses) else 0
 
 
+def check_napari(arguments: list[str]) -> int:
+    """napari and Qt are large, so they get an environment of their own."""
+    interpreter = ROOT / ".venv-napari" / PYTHON.relative_to(VENV)
+    if not interpreter.exists():
+        venv.create(ROOT / ".venv-napari", with_pip=True)
+    packages = ["-e", ".[napari]", "pyside6", "pytest", "pytest-qt", "hypothesis", "psutil"]
+    if subprocess.call([interpreter, "-m", "pip", "install", "--quiet", *packages], cwd=ROOT):
+        sys.exit("The installation failed.")
+    screen = ["xvfb-run", "--auto-servernum"] if shutil.which("xvfb-run") else []
+    tests = ["-m", "pytest", "-W", "default", "tests/napari_plugin/check_plugin.py", *arguments]
+    return subprocess.call([*screen, str(interpreter), *tests], cwd=ROOT)
+
+
 def main() -> int:
     command, *arguments = sys.argv[1:] or [""]
-    if command not in ("demo", "test", "check", "run") or (command == "run" and not arguments):
+    if command not in ("demo", "test", "check", "napari", "run") or (
+        command == "run" and not arguments
+    ):
         print(__doc__)
         return 2
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is run by whatever Python there is)
         sys.exit("sweepfuse needs Python 3.11 or later.")
+    if command == "napari":
+        return check_napari(arguments)
     install("" if command == "demo" else "[dev]")
     if command == "demo":
         return python("-m", "sweepfuse.pipeline", "demo", *arguments, cwd=Path.cwd())

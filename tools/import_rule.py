@@ -19,6 +19,7 @@ _PIPELINE_LEVELS = {
     "offline": 3,
     "measuring": 3,
     "server": 4,
+    "napari_plugin": 4,
     "cli": 5,
 }
 """A folder of `pipeline/` may import those of lower levels."""

@@ -53,7 +53,7 @@ def finish(
                 f"which is {calibration.z_step_um:g} µm apart."
             )
     matters = not finished.has_z and (calibration.z_step_um or not live)
-    if matters and (uneven := departures(stack.records)):
+    if matters and np.ptp(stack.positions) and (uneven := departures(stack.records)):
         found.append(_uneven(uneven, in_um=bool(calibration.z_step_um)))
     if teller:
         teller.tell(found, fluorescence=stack.fluorescence)
