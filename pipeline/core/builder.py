@@ -76,12 +76,6 @@ class StackBuilder:
         record = Record(number, position, pose)
         self.fuser.revise(ticket.focus.revised)
         self.fuser.add(slot, record, ticket.estimate, decided=ticket.decided)
-        placement = Placement.of(pose, self._form.size, self._canvas.geometry)
-        self._survey.add(slot, record, placement, ticket.focus.revised)
-        self._bands.add(number, slot.cell_grey, self._canvas.geometry.cell_side, pose)
-        self._channels.add(slot.pixels, pose.mean_gain)
-        if self.config.capture.fill_marks:
-            self._sampler.add(slot.pixels, pose, position)
         is_new = True
         if ticket.noise:
             self._engine = self._engine or Engine(
@@ -97,6 +91,15 @@ class StackBuilder:
                 has_z=self.has_z,
                 fluorescence=self.fluorescence,
             )
+        placement = Placement.of(pose, self._form.size, self._canvas.geometry)
+        self._survey.revise(ticket.focus.revised)
+        if is_new or not self._survey.is_full:
+            self._survey.add(slot, record, placement)
+        if is_new:
+            self._bands.add(number, slot.cell_grey, self._canvas.geometry.cell_side, pose)
+            self._channels.add(slot.pixels, pose.mean_gain)
+        if self.config.capture.fill_marks:
+            self._sampler.add(slot.pixels, pose, position)
         depth = slot.depth if ticket.decided else self._canvas.depth
         if self._slices and (is_new or not self._slices.is_full):
             self._slices.add(record, slot.pixels.copy, depth)

@@ -58,12 +58,16 @@ class Survey:
         self._first: Array | None = None
         self._likeness = 1.0
 
-    def add(
-        self, slot: Slot, record: Record, placement: Placement, revised: Mapping[int, float]
-    ) -> None:
-        """`revised` holds better positions for earlier frames, by their numbers."""
-        for number, position in revised.items():
+    @property
+    def is_full(self) -> bool:
+        return self._store.is_full
+
+    def revise(self, positions: Mapping[int, float]) -> None:
+        """Take better focus positions for earlier frames, given by their numbers."""
+        for number, position in positions.items():
             self._store.revise(Record(number, position, IDENTITY))
+
+    def add(self, slot: Slot, record: Record, placement: Placement) -> None:
         # The coarse scale goes on changing with the focus where the response has sunk into noise.
         grey = block_means(slot.cell_grey, _COARSE_SIDE)
         detail = grey - gaussian(grey, 1)
