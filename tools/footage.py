@@ -1,19 +1,20 @@
 """Frames for the speed benchmarks: a sweep that keeps changing, at any size."""
 
+from contextlib import closing
 from pathlib import Path
 
 import cv2
 import tifffile
 
-from ..stages.capture.formats.finding import find_files, open_files
+from ..stages.capture.formats.finding import open_files
 from ..stages.capture.settings import CaptureSettings
 from ..stages.frames import Array
 from .scenes import SHAKE, microscope, record
 
 
 def read_frames(name: str | Path) -> list[Array]:
-    frames = open_files(find_files([name]), CaptureSettings()).frames()
-    return [frame.pixels for frame in frames if frame.usable]
+    with closing(open_files([name], CaptureSettings())) as source:
+        return [frame.pixels for frame in source.frames() if frame.usable]
 
 
 def footage(stack: Path | None, size: tuple[int, int]) -> list[Array]:

@@ -1,17 +1,19 @@
 """A source's frames in; working pixels, corrected by `capture.flat` and `capture.dark`, out."""
 
 import logging
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from ...stages.capture.formats.finding import find_files, open_files
+from ...stages.capture.formats.listing import looks_like_picture
 from ...stages.capture.formats.picture_files import PictureFiles
 from ...stages.capture.settings import CaptureSettings
-from ...stages.capture.source import Optical, Source
+from ...stages.capture.source import Optical
 from ...stages.errors import InputError
-from ...stages.frames import Array, FrameFormat
+from ...stages.frames import Array, Frame, FrameFormat
 from ...stages.sensor.flat_field import FlatField
 from ...stages.sensor.references import KINDS, Average, Kind, fault_of
 
@@ -99,7 +101,7 @@ def _average(kind: Kind, path: Path) -> Average:
     """The mean of all the frames in a file or folder."""
     files, average = _files(kind, path), None
     try:
-        for frame in _opened(files).frames():
+        for frame in _frames_in(files):
             average = average or Average(FrameFormat.of(frame.pixels))
             average.add(frame)
     except InputError as error:
@@ -110,9 +112,18 @@ def _average(kind: Kind, path: Path) -> Average:
     return average
 
 
-def _opened(files: list[Path]) -> Source:
+def _frames_in(files: list[Path]) -> Iterator[Frame]:
     """A TIFF file may call its pages planes or time points, or be one frame of several channels."""
-    for axis in ("Z", "T"):
-        with suppress(InputError):
-            return open_files(files, CaptureSettings(axis=axis))
-    return PictureFiles(files)
+    source, problem = None, None
+    for axis in ("Z", "T") if len(files) == 1 else ():
+        try:
+            source = source or open_files(files, CaptureSettings(axis=axis))
+        except InputError as error:
+            problem = problem or error
+    if source is None and problem and not looks_like_picture(files[0]):
+        raise problem
+    if source is None:
+        yield from PictureFiles(files).frames()
+        return
+    with closing(source):
+        yield from source.frames()

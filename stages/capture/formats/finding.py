@@ -1,9 +1,11 @@
-"""Takes the names of files, folders and patterns, and gives their files, opened as a source."""
+"""Takes the names of files, folders and patterns, and says what they hold, or opens it."""
 
 import glob
 import logging
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ...errors import InputError
@@ -13,8 +15,11 @@ from ..settings import CaptureSettings
 from ..source import Source
 from .choosing import choose
 from .contents import Contents, LeftOut, Series
-from .listing import looks_like_picture, natural_order, pictures_among
-from .picture_files import PictureFiles
+from .listing import natural_order, pictures_among
+from .names.describing import describe_frames
+from .names.pattern import Pattern
+from .names.sorting import Sorted, is_stack_folder, sort_files
+from .names.subfolders import entries_of, files_of
 from .stack_source import StackSource
 from .table import VIDEO, format_by_suffix, picture_format_names
 
@@ -25,21 +30,16 @@ _NAMES_IN_NOTICE = 5
 
 
 def find_files(names: Sequence[str | Path]) -> list[Path]:
-    """The files that some names stand for, in the order in which they are fused."""
+    """The pictures that some names stand for, whatever else their names may say."""
     paths = [path for name in names for path in _expand(name)]
-    folders = [path for path in paths if path.is_dir()]
+    folders = [path for path in paths if path.is_dir() and not is_stack_folder(path)]
     if len(paths) == 1 and not folders:
         return paths
     if folders == paths:
-        found = [file for folder in folders for file in pictures_among(_contents(folder))]
+        found = [file for folder in folders for file in pictures_among(entries_of(folder)[0])]
     else:
-        found = pictures_among(paths)
-        # Names in a shell's order (z10 before z2) probably came from a wildcard, and are put in
-        # natural order. Any other order was chosen by the user, and is kept.
-        frames = set(found)
-        as_given = [path for path in paths if path in frames]
-        if not _sorted_as_text(as_given):
-            found = as_given
+        frames = set(pictures_among(paths))
+        found, _ = _ordered([path for path in paths if path in frames])
     if not found:
         where = ", ".join(map(str, names[:3]))
         raise InputError(f"There are no pictures ({picture_format_names()}) in {where}.")
@@ -49,16 +49,58 @@ def find_files(names: Sequence[str | Path]) -> list[Path]:
 def describe_input(names: Sequence[str | Path], settings: CaptureSettings) -> Contents:
     """What some names of files, folders and patterns hold."""
     paths = [path for name in names for path in _expand(name)]
-    if len(paths) > 1 or not _describer_for(paths[0]):
-        paths = find_files(names)
-    paths = [path for path in paths if not settings.is_reference(path)] or paths
-    if len(paths) == 1 and (describer := _describer_for(paths[0])):
-        contents: Contents = load_entry(describer)(paths[0], settings)
+    folders = [path for path in paths if path.is_dir() and not is_stack_folder(path)]
+    if len(paths) == 1 and not folders:
+        return describe_file(paths[0], settings)
+    if folders == paths:
+        pattern = Pattern(settings.pattern) if settings.pattern else None
+        files = [file for folder in folders for file in files_of(folder, pattern)]
+    else:
+        files = [path for path in paths if path not in folders]
+    files = [path for path in files if not settings.is_reference(path)] or files
+    found = sorted_out(files)
+    if not (found.frames or found.stacks):  # then earlier results are meant as frames
+        found.frames, found.results = found.results, []
+    left_out = [LeftOut(str(path), "sweepfuse made it") for path in found.results] + found.left_out
+    where = ", ".join(map(str, names[:3]))
+
+    if len(found.frames) > len(found.stacks):
+        frames, own_order = found.frames, False
+        if folders != paths:
+            frames, own_order = _ordered(found.frames)
+        joined = len(folders) > 1 or (not folders and len({path.parent for path in frames}) > 1)
+        contents = describe_frames(frames, settings, own_order=own_order, joined=joined)
+        reason = "it is no single frame. Fuse it by itself, or all with `sweepfuse batch`"
+        left_out += [LeftOut(str(path), reason, is_loss=True) for path in found.stacks]
+    else:
+        contents = describe_file(_only_stack(found, where, folders), settings)
+        left_out += [LeftOut(str(path), "it is a single picture") for path in found.frames]
+    pictures = [*found.frames, *found.stacks]
+    return replace(
+        contents,
+        files=list(dict.fromkeys([*contents.files, *pictures])),
+        left_out=[*contents.left_out, *left_out],
+    )
+
+
+def describe_file(path: Path, settings: CaptureSettings) -> Contents:
+    """A file of no known format is tried as a video, since FFmpeg reads many more."""
+    entry = format_by_suffix(path) or VIDEO
+    if entry.describe:
+        contents: Contents = load_entry(entry.describe)(path, settings)
         return contents
-    source = open_files(paths, settings)
+    if not entry.open_stack:
+        return describe_frames([path], settings.model_copy(update={"pattern": None}))
+    source: Source = load_entry(entry.open_stack)(path, settings)
     first = next(frame for frame in source.frames() if frame.usable)
     shape, plane = (source.count or sys.maxsize,), FrameFormat.of(first.pixels)
-    return Contents("", [Series("Z", shape, plane, source.optical, open=lambda: source)], paths)
+    series = Series("Z", shape, plane, source.optical, open=lambda: source)
+    return Contents(entry.name, [series], [path])
+
+
+def sorted_out(files: Sequence[Path]) -> Sorted:
+    """Which of some files are frames, and which are stacks."""
+    return sort_files(files, partial(describe_file, settings=CaptureSettings()))
 
 
 def open_input(contents: Contents, settings: CaptureSettings) -> Source:
@@ -68,34 +110,58 @@ def open_input(contents: Contents, settings: CaptureSettings) -> Source:
     return StackSource(contents, stacks, skip_bad=settings.skip_bad)
 
 
+def open_files(paths: Sequence[str | Path], settings: CaptureSettings) -> Source:
+    return open_input(describe_input(paths, settings), settings)
+
+
 def announce_left_out(left_out: Sequence[LeftOut]) -> None:
-    for name, reason, is_loss in left_out[:_NAMES_IN_NOTICE]:
-        log.log(logging.WARNING if is_loss else logging.INFO, "Left out %s: %s", name, reason)
-    if more := len(left_out[_NAMES_IN_NOTICE:]):
-        log.info("Left out %d more. `sweepfuse info` lists them.", more)
+    """A warning for each thing that may be a stack, and one notice of all the rest."""
+    losses = [item for item in left_out if item.is_loss]
+    for name, reason, _ in losses[:_NAMES_IN_NOTICE]:
+        log.warning("Left out %s: %s.", name, reason.removesuffix("."))
+    if more := len(losses[_NAMES_IN_NOTICE:]):
+        log.warning("Left out %d more that may be stacks. `sweepfuse info` lists them.", more)
+    others = [item for item in left_out if not item.is_loss]
+    by_reason: dict[str, list[str]] = {}
+    for name, reason, _ in others[:_NAMES_IN_NOTICE]:
+        by_reason.setdefault(reason.removesuffix("."), []).append(Path(name).name)
+    parts = [f"{', '.join(names)} ({reason})" for reason, names in by_reason.items()]
+    if more := len(others[_NAMES_IN_NOTICE:]):
+        parts.append(f"and {more} more, which `sweepfuse info` lists")
+    if parts:
+        log.info("Left out %s.", "; ".join(parts))
 
 
-def open_files(paths: Sequence[Path], settings: CaptureSettings) -> Source:
-    """Several files are one frame each. A single file is a whole stack, if its format can be."""
-    paths = [path for path in paths if not settings.is_reference(path)] or paths
-    if len(paths) == 1 and _describer_for(paths[0]):
-        return open_input(describe_input(paths, settings), settings)
-    if len(paths) == 1 and (opener := _stack_opener_for(paths[0])):
-        stack: Source = load_entry(opener)(paths[0], settings)
-        return stack
-    return PictureFiles(paths, skip_bad=settings.skip_bad)
+def _only_stack(found: Sorted, where: str, folders: Sequence[Path]) -> Path:
+    if not found.stacks:
+        losses = [f" {name}: {reason}." for name, reason, is_loss in found.left_out if is_loss]
+        below = any(entries_of(folder)[1] for folder in folders)
+        advice = " To fuse the stacks in its folders, use `sweepfuse batch`." * below
+        raise InputError(
+            f"There are no pictures ({picture_format_names()}) in {where}."
+            + next(iter(losses), advice)
+        )
+    if len(found.damaged) == len(found.stacks):
+        raise found.damaged[found.stacks[0]]
+    if len(found.stacks) > 1:
+        first, second = (path.name for path in found.stacks[:2])
+        raise InputError(
+            f"There are {len(found.stacks)} stacks in {where}, such as {first} and {second}, "
+            "rather than the frames of one. Fuse each by itself, or their folder with "
+            "`sweepfuse batch`."
+        )
+    return found.stacks[0]
 
 
-def _describer_for(path: Path) -> str | None:
-    entry = format_by_suffix(path)
-    return entry.describe if entry else None
+def _ordered(paths: list[Path]) -> tuple[list[Path], bool]:
+    """The files in order, and whether that is the user's own.
 
-
-def _stack_opener_for(path: Path) -> str | None:
-    entry = format_by_suffix(path)
-    if entry and entry.open_stack:
-        return entry.open_stack
-    return None if looks_like_picture(path) else VIDEO.open_stack
+    Names in a shell's order (z10 before z2) probably came from a wildcard, and are put in natural
+    order. Any other order was chosen by the user, and is kept.
+    """
+    natural = natural_order(paths)
+    is_own = len(set(paths)) < len(paths) or not (paths == natural or _sorted_as_text(paths))
+    return paths if is_own else natural, is_own
 
 
 def _expand(name: str | Path) -> list[Path]:
@@ -107,13 +173,6 @@ def _expand(name: str | Path) -> list[Path]:
     if not matches:
         raise InputError(f"There is no file or folder '{name}'.")
     return matches
-
-
-def _contents(folder: Path) -> list[Path]:
-    try:
-        return list(folder.iterdir())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}.") from error
 
 
 def _sorted_as_text(paths: list[Path]) -> bool:

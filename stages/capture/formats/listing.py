@@ -2,11 +2,11 @@
 
 import logging
 import os
-import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from .names.numbers import natural_key
 from .table import format_by_suffix
 
 log = logging.getLogger(__name__)
@@ -26,9 +26,8 @@ def natural_order(paths: Iterable[Path]) -> list[Path]:
     """Sort numbers in names by their value: z2 before z10, whatever the case."""
 
     def key(path: Path) -> tuple[list[str | int], str]:
-        text = unicodedata.normalize("NFC", str(path.with_suffix(""))).casefold()
-        parts = re.split(r"(\d+)", text)  # every second part is a number
-        return [int(part) if at % 2 else part for at, part in enumerate(parts)], str(path)
+        text = unicodedata.normalize("NFC", str(path.with_suffix("")))
+        return natural_key(text), str(path)
 
     return sorted(paths, key=key)
 

@@ -1,4 +1,4 @@
-"""Reads picture files as one frame each, decoding the next few in threads."""
+"""Reads picture files as one frame each, all lying the same way up."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,61 +9,60 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...frames import UNREADABLE, Frame, FrameFormat, require_format
-from ...imaging.prefetch import prefetch
 from ..entries import load_entry
-from ..source import Optical, Source
+from ..source import Optical
 from .orientations import announce, fits_better, reoriented
 from .table import FORMATS, JPEG, Format, format_by_suffix, picture_format_names
+
+NEVER_TAKEN = replace(UNREADABLE, problem="no file has its number")
+"""Stands in a gap of a stack's numbers, so that the later slices keep their positions."""
 
 _MAGIC_BYTES = 64
 """How much of a file is read to recognise its format; at least the longest `Format.magic`."""
 
 
-class PictureFiles(Source):
-    replays = random_access = True
+class PictureFiles:
+    """Pictures of one size and type, which the first that can be read sets."""
 
-    def __init__(self, paths: Sequence[Path], *, skip_bad: bool = False) -> None:
+    def __init__(
+        self, paths: Sequence[Path], *, skip_bad: bool = False, may_be_turned: bool = True
+    ) -> None:
+        """Unless they `may_be_turned` wrongly, the other files are not opened before their turn."""
         self._paths, self._skip_bad = paths, skip_bad
-        self._turns = overruled_orientations(paths)
+        self._turns = overruled_orientations(paths) if may_be_turned else {}
         if self._turns:
             announce(list(self._turns))
-        self.count = len(paths)
-        # The first readable picture sets the size and type that all must have.
+        problem = ""
         for path in paths:
             try:
                 first, self.optical = self._read_turned(path)
-                self._form = FrameFormat.of(first.pixels)
-                self._frame_bytes = first.pixels.nbytes
-                uncompressed = path.stat().st_size >= self._frame_bytes
-                self.replays_quickly = uncompressed or format_by_suffix(path) is JPEG
-                return
+                self.form = FrameFormat.of(first.pixels)
             except InputError as error:
-                self._require_skipping(error)
-        raise InputError(f"None of the {len(paths)} pictures can be read.")
+                problem = problem or str(error)
+                continue
+            uncompressed = path.stat().st_size >= first.pixels.nbytes
+            self.quick = uncompressed or format_by_suffix(path) is JPEG
+            return
+        if len(paths) > 1:
+            problem = f"None of the {len(paths)} pictures can be read. {problem}"
+        raise InputError(problem)
 
     def frames(self) -> Iterator[Frame]:
-        # Decoding holds a frame about twice: as the file's bytes and as pixels.
-        return prefetch(self._read, self._paths, 2 * self._frame_bytes)
+        return map(self.read, self._paths)
 
-    def frames_at(self, numbers: Sequence[int]) -> Iterator[Frame]:
-        return (self._read(self._paths[number]) for number in numbers)
-
-    def _read(self, path: Path) -> Frame:
+    def read(self, path: Path) -> Frame:
         try:
             frame, _ = self._read_turned(path)
-            require_format(frame, self._form, 0)
+            require_format(frame, self.form, 0)
         except InputError as error:
-            self._require_skipping(error)
+            if not self._skip_bad:
+                raise
             return unreadable(path, error)  # it keeps the later frames at their focus positions
         return frame
 
     def _read_turned(self, path: Path) -> tuple[Frame, Optical]:
         frame, optical = read_picture(path)
         return reoriented(frame, *self._turns[path]) if path in self._turns else frame, optical
-
-    def _require_skipping(self, error: InputError) -> None:
-        if not self._skip_bad:
-            raise InputError(f"{error} To go on without it, add --skip-bad.") from error
 
 
 def overruled_orientations(paths: Sequence[Path]) -> dict[Path, tuple[int, int]]:
