@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ...stages.capture.extras import extra
+from ...stages.capture.formats.finding import announce_left_out
 from ...stages.errors import RunError
 from ..config import Config
 from ..core.doubts.telling import failure
 from ..core.loading import reference_files
 from ..core.report import Report
-from ..offline.batch import Outcome, Task, cluster, find_tasks, run_task
+from ..offline.batch import Outcome, cluster, run_task
+from ..offline.tasks import Task, find_tasks
 from ..outputs.atomic import require_writable_file, require_writable_folder, write_text
 from .terminal import progress_bar, stop_on_signal
 
@@ -28,13 +30,16 @@ def run_batch(
     root: Path, out: Path, scheduler: str | None, workers: int | None, config: Config
 ) -> None:
     references = reference_files(config.capture)
-    tasks = [task for task in find_tasks(root, out) if not config.capture.is_reference(task.source)]
+    tasks, left_out = find_tasks(root, out, config.capture)
+    announce_left_out([item for item in left_out if not item.is_loss])
+    passed_over = [f"{name} were not fused: {why}." for name, why, is_loss in left_out if is_loss]
     todo = [task for task in tasks if not task.done]
     if todo:
         extra("distributed")  # if it is missing, say so before any folder is made
     require_writable_folder(out)
     if config.output.report:
-        require_writable_file(config.output.report, [task.source for task in tasks] + references)
+        inputs = (path for task in tasks for path in (task.source, *task.frames))
+        require_writable_file(config.output.report, [*inputs, *references])
     if len(todo) < len(tasks):
         log.info("Skipping %d finished stacks.", len(tasks) - len(todo))
     report, started, ended, broken = Report(), time.monotonic(), 0, []
@@ -55,9 +60,13 @@ def run_batch(
                 if problem := _problem(outcome):
                     broken.append(task.source)
                     log.warning("%s %s", task.source, problem)
+                    report = report.warned([f"{task.source} {problem}"])
                 ended += 1
                 bar.advance(progress)
+    for line in passed_over:
+        log.warning("%s", line)
     if config.output.report:
+        report = report.warned(passed_over)
         write_text(config.output.report, report.model_dump_json(indent=1))
     if left := len(todo) - ended:
         raise RunError(f"Stopped with {left} stacks to go. Run it again to finish them.")
@@ -65,12 +74,14 @@ def run_batch(
         log.info("Fused %d stacks into %s.", len(todo) - len(broken), out)
     if broken:
         raise RunError(f"{len(broken)} of {len(tasks)} stacks failed, first of them {broken[0]}.")
+    if passed_over:
+        raise RunError(f"Not everything that looks like a stack was fused. {passed_over[0]}")
 
 
 def _problem(outcome: Outcome) -> str:
     """Why a stack counts as failed, in words that follow its name; empty if it does not."""
     if outcome.problem:
-        return f"was not fused: {outcome.problem}"
+        return f"was {'only partly' if outcome.partly else 'not'} fused: {outcome.problem}"
     reason = next(filter(None, map(failure, outcome.counts)), "")
     return reason and f"has failed: {reason}"
 

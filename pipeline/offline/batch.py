@@ -1,100 +1,29 @@
-"""Fusing a tree of stacks on Dask."""
+"""A task in; its results on disk, made by a worker of a Dask cluster, and its outcome out."""
 
 import json
 import logging
 import threading
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cv2
 
 from ...stages.capture.extras import extra
-from ...stages.capture.formats import tiff
-from ...stages.capture.formats.finding import describe_input, open_input
-from ...stages.capture.formats.listing import is_ours, looks_like_picture, natural_order
-from ...stages.capture.formats.table import has_video_suffix
+from ...stages.capture.formats.choosing import ChosenStack, choose
+from ...stages.capture.formats.contents import Contents
+from ...stages.capture.formats.finding import announce_left_out, describe_input
+from ...stages.capture.formats.names.describing import describe_frames
+from ...stages.capture.formats.stack_source import StackSource
+from ...stages.capture.settings import CaptureSettings
 from ...stages.errors import InputError, RunError
 from ..config import Config
-from ..core.doubts.telling import failure
 from ..core.report import Counts
 from ..outputs.atomic import write_text
 from ..outputs.saved_stack import write_files
 from .series import fuse_series
-
-
-class Task(NamedTuple):
-    """One stack to fuse, and the folder for its result."""
-
-    source: Path
-    target: Path
-
-    @property
-    def done(self) -> bool:
-        """stack.json is written last. A stack that lost most of its frames is tried again."""
-        if not (self.target / "stack.json").exists():
-            return False
-        descriptions = [self.target / "stack.json", *self.target.glob("t[0-9]*/stack.json")]
-        return not any(map(_has_failed, descriptions))
-
-
-def _has_failed(description: Path) -> bool:
-    try:
-        return bool(failure(Counts(**json.loads(description.read_bytes())["counts"])))
-    except (OSError, ValueError, KeyError, TypeError):
-        return False  # such as the one that only counts a file's series
-
-
-def find_tasks(root: Path, out: Path) -> list[Task]:
-    """A stack is a folder of pictures, a multi-page TIFF or a video."""
-    if not root.is_dir():
-        raise InputError(f"There is no folder '{root}'.")
-    root, out = root.resolve(), out.resolve()
-    sources = list(_stacks_in(root, out))
-    if not sources:
-        raise InputError(f"There are no stacks in {root}.")
-    plain = [source if source.is_dir() else source.with_suffix("") for source in sources]
-    uses = Counter(plain)
-    return [
-        Task(source, out / (name if uses[name] == 1 else source).relative_to(root))
-        for source, name in zip(sources, plain, strict=True)
-    ]
-
-
-def _stacks_in(folder: Path, out: Path) -> Iterator[Path]:
-    try:
-        contents = natural_order(item for item in folder.iterdir() if not item.name.startswith("."))
-    except OSError:
-        yield folder  # it will fail again, and be named with the other broken ones
-        return
-    pictures = [
-        item
-        for item in contents
-        if item.is_file() and looks_like_picture(item) and not is_ours(item)
-    ]
-    # A folder holds frames or TIFF stacks, and its first few files show which.
-    if any(map(_is_tiff_stack, pictures[:3])):
-        yield from (item for item in pictures if item.suffix.lower() in tiff.SUFFIXES)
-    elif len(pictures) > 1:
-        yield folder
-    for item in contents:
-        leads_back = item.is_symlink() and folder.resolve().is_relative_to(item.resolve())
-        lone_broken_tiff = pictures == [item] and _is_tiff_stack(item) is None
-        if item.is_dir() and item != out and not leads_back:
-            yield from _stacks_in(item, out)
-        elif has_video_suffix(item) or lone_broken_tiff:
-            yield item
-
-
-def _is_tiff_stack(path: Path) -> bool | None:
-    """None for a TIFF file that cannot be read."""
-    if path.suffix.lower() not in tiff.SUFFIXES:
-        return False
-    with suppress(InputError):
-        return tiff.TiffStack(path, one_frame=True).count != 1
-    return None
+from .tasks import Task, is_finished
 
 
 class Outcome(NamedTuple):
@@ -106,6 +35,8 @@ class Outcome(NamedTuple):
     """Why the stack, or the rest of it, was not fused."""
     said: Sequence[tuple[int, str]] = ()
     """The level and text of each warning and notice."""
+    partly: bool = False
+    """Whether some of its stacks were fused in spite of the problem."""
 
 
 class _Listener(logging.Handler):
@@ -115,10 +46,12 @@ class _Listener(logging.Handler):
         super().__init__(logging.INFO)
         self._thread = threading.get_ident()
         self.said: list[tuple[int, str]] = []
+        self.prefix = ""
+        """Says which of an input's stacks is being fused."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.thread == self._thread:
-            self.said.append((record.levelno, record.getMessage()))
+            self.said.append((record.levelno, self.prefix + record.getMessage()))
 
 
 def run_task(task: Task, settings: str) -> Outcome:
@@ -129,28 +62,55 @@ def run_task(task: Task, settings: str) -> Outcome:
     logger.setLevel(logging.INFO)
     logger.addHandler(listener)
     try:
-        return _fuse(task, Config.model_validate_json(settings))._replace(said=listener.said)
+        outcome = _fuse(task, Config.model_validate_json(settings), listener)
+        return outcome._replace(said=listener.said)
     finally:
         logger.removeHandler(listener)
 
 
-def _fuse(task: Task, config: Config) -> Outcome:
-    counts = []
+def _fuse(task: Task, config: Config, listener: _Listener) -> Outcome:
     try:
-        source = open_input(describe_input([task.source], config.capture), config.capture)
-        for fused in fuse_series(source, config):
-            folder = task.target / source.tag_of(fused.number).removeprefix("_")
-            write_files(
-                fused.result, source.optical_of(fused.number), folder, extras=config.output.extras
-            )
-            counts.append(fused.result.description.counts)
-        if source.series > 1:
-            write_text(
-                task.target / "stack.json", json.dumps({"version": 1, "series": len(counts)})
-            )
+        contents = _describe(task, config.capture)
+        with closing(contents):
+            return _fuse_each(contents, task.target, config, listener)
     except (InputError, RunError) as error:
-        return Outcome(counts, str(error))
-    return Outcome(counts)
+        return Outcome([], str(error))
+
+
+def _describe(task: Task, settings: CaptureSettings) -> Contents:
+    if task.frames:
+        return describe_frames(task.frames, settings)
+    return describe_input([task.source], settings)
+
+
+def _fuse_each(contents: Contents, target: Path, config: Config, listener: _Listener) -> Outcome:
+    """Each stack gets a folder, if there are several. One that fails does not stop the others."""
+    stacks, left_out = choose(contents, config.capture)
+    announce_left_out([item for item in left_out if not item.is_loss])
+    problems = [f"{name}: {why.removesuffix('.')}." for name, why, is_loss in left_out if is_loss]
+    # Where a part is lost, the one result must not pass for the whole input.
+    names = [stack.tag.removeprefix("_") or ("t000" if problems else "") for stack in stacks]
+    counts, finished = [], 0
+    for stack, name in zip(stacks, names, strict=True):
+        if name and is_finished(target / name):
+            finished += 1
+            continue
+        listener.prefix = name and f"{name}: "
+        try:
+            counts.append(_fuse_one(contents, stack, target / name, config))
+        except (InputError, RunError) as error:
+            problems.append(f"{listener.prefix}{error}")
+    if any(names) and not problems:
+        summary = {"version": 1, "series": len(names), "results": names}
+        write_text(target / "stack.json", json.dumps(summary))
+    return Outcome(counts, " ".join(problems), partly=bool(counts or finished))
+
+
+def _fuse_one(contents: Contents, stack: ChosenStack, folder: Path, config: Config) -> Counts:
+    source = StackSource(contents, [stack], skip_bad=config.capture.skip_bad)
+    (fused,) = fuse_series(source, config)
+    write_files(fused.result, source.optical, folder, extras=config.output.extras)
+    return fused.result.description.counts
 
 
 @contextmanager
