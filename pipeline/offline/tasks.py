@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...stages.capture.formats.contents import LeftOut
-from ...stages.capture.formats.finding import sorted_out
+from ...stages.capture.formats.finding import describe_file
 from ...stages.capture.formats.names.pattern import Pattern
+from ...stages.capture.formats.names.sorting import is_stack_folder, sort_files
 from ...stages.capture.formats.names.subfolders import (
     entries_of,
     files_below,
@@ -55,6 +56,8 @@ def find_tasks(
     if not root.is_dir():
         raise InputError(f"There is no folder '{root}'.")
     root, search = root.resolve(), _Search(out.resolve(), settings)
+    if is_stack_folder(root):
+        return [Task(root, search.out)], []
     inputs = dict(search.inputs_in(root))
     if not inputs:
         losses = (f" {name}: {reason}." for name, reason, is_loss in search.left_out if is_loss)
@@ -88,7 +91,8 @@ class _Search:
             yield folder, ()  # it will fail again, and be named with the other broken ones
             return
         files += [file for part in parts.values() for file in part]
-        found = sorted_out([file for file in files if not self._settings.is_reference(file)])
+        files = [file for file in files if not self._settings.is_reference(file)]
+        found = sort_files(files, describe_file)
         self.left_out += [item for item in found.left_out if item.is_loss]
         if len(found.frames) > 1:
             yield folder, found.frames

@@ -5,7 +5,6 @@ import logging
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from ...errors import InputError
@@ -58,7 +57,7 @@ def describe_input(names: Sequence[str | Path], settings: CaptureSettings) -> Co
     else:
         files = [path for path in paths if path not in folders]
     files = [path for path in files if not settings.is_reference(path)] or files
-    found = sorted_out(files)
+    found = sort_files(files, describe_file)
     if not (found.frames or found.stacks):  # then earlier results are meant as frames
         found.frames, found.results = found.results, []
     left_out = [LeftOut(str(path), "sweepfuse made it") for path in found.results] + found.left_out
@@ -73,7 +72,7 @@ def describe_input(names: Sequence[str | Path], settings: CaptureSettings) -> Co
         reason = "it is no single frame. Fuse it by itself, or all with `sweepfuse batch`"
         left_out += [LeftOut(str(path), reason, is_loss=True) for path in found.stacks]
     else:
-        contents = describe_file(_only_stack(found, where, folders), settings)
+        contents = describe_file(_only_stack(found, where, folders, settings), settings)
         left_out += [LeftOut(str(path), "it is a single picture") for path in found.frames]
     pictures = [*found.frames, *found.stacks]
     return replace(
@@ -96,11 +95,6 @@ def describe_file(path: Path, settings: CaptureSettings) -> Contents:
     shape, plane = (source.count or sys.maxsize,), FrameFormat.of(first.pixels)
     series = Series("Z", shape, plane, source.optical, open=lambda: source)
     return Contents(entry.name, [series], [path])
-
-
-def sorted_out(files: Sequence[Path]) -> Sorted:
-    """Which of some files are frames, and which are stacks."""
-    return sort_files(files, partial(describe_file, settings=CaptureSettings()))
 
 
 def open_input(contents: Contents, settings: CaptureSettings) -> Source:
@@ -132,7 +126,9 @@ def announce_left_out(left_out: Sequence[LeftOut]) -> None:
         log.info("Left out %s.", "; ".join(parts))
 
 
-def _only_stack(found: Sorted, where: str, folders: Sequence[Path]) -> Path:
+def _only_stack(
+    found: Sorted, where: str, folders: Sequence[Path], settings: CaptureSettings
+) -> Path:
     if not found.stacks:
         losses = [f" {name}: {reason}." for name, reason, is_loss in found.left_out if is_loss]
         below = any(entries_of(folder)[1] for folder in folders)
@@ -141,9 +137,8 @@ def _only_stack(found: Sorted, where: str, folders: Sequence[Path]) -> Path:
             f"There are no pictures ({picture_format_names()}) in {where}."
             + next(iter(losses), advice)
         )
-    if len(found.damaged) == len(found.stacks):
-        raise found.damaged[found.stacks[0]]
     if len(found.stacks) > 1:
+        describe_file(found.stacks[0], settings).close()  # if it fails, the advice below would too
         first, second = (path.name for path in found.stacks[:2])
         raise InputError(
             f"There are {len(found.stacks)} stacks in {where}, such as {first} and {second}, "

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ....errors import InputError
+from ...settings import CaptureSettings
 from ..contents import Contents, LeftOut
 from ..listing import is_ours, looks_like_picture
 from ..table import FORMATS, Format, format_by_suffix
@@ -22,13 +23,14 @@ _TEXT_BYTES = 1024
 """A file with no zero among this many first bytes is taken for text."""
 
 
+Describe = Callable[[Path, CaptureSettings], Contents]
+
+
 @dataclass
 class Sorted:
     frames: list[Path] = field(default_factory=list)
     stacks: list[Path] = field(default_factory=list)
     """Each is an input of its own. One file stands for a data set that is spread over several."""
-    damaged: dict[Path, InputError] = field(default_factory=dict)
-    """Those of the stacks that are known not to open."""
     results: list[Path] = field(default_factory=list)
     """Pictures that sweepfuse made."""
     left_out: list[LeftOut] = field(default_factory=list)
@@ -40,7 +42,7 @@ def is_stack_folder(path: Path) -> bool:
     return bool(entry and entry.describe and not entry.read_frame) and path.is_dir()
 
 
-def sort_files(paths: Iterable[Path], describe: Callable[[Path], Contents]) -> Sorted:
+def sort_files(paths: Iterable[Path], describe: Describe) -> Sorted:
     """The order is kept. `describe` opens a file whose format can hold a frame or a stack."""
     found, pictures, unknown = Sorted(), list[Path](), list[Path]()
     for path in paths:
@@ -56,10 +58,8 @@ def sort_files(paths: Iterable[Path], describe: Callable[[Path], Contents]) -> S
     return found
 
 
-def _tell_frames_from_stacks(
-    pictures: Sequence[Path], describe: Callable[[Path], Contents], found: Sorted
-) -> None:
-    frames, in_sets = set(), set[Path]()
+def _tell_frames_from_stacks(pictures: Sequence[Path], describe: Describe, found: Sorted) -> None:
+    frames, in_sets, damaged = set(), set[Path](), []
     frame_sizes: dict[str, int] = {}
     for path in pictures:
         entry = format_by_suffix(path)
@@ -71,9 +71,9 @@ def _tell_frames_from_stacks(
             frames.add(path)
         else:
             try:
-                contents = describe(path)
-            except InputError as error:
-                found.damaged[path] = error
+                contents = _opened(path, describe)
+            except InputError:
+                damaged.append(path)
                 continue
             contents.close()
             if _is_one_frame(contents):
@@ -83,15 +83,25 @@ def _tell_frames_from_stacks(
                 found.stacks.append(path)
                 in_sets.update(file.resolve() for file in contents.files)
     # A damaged file that is named like the frames is one of them, and is reported in its turn.
-    forms = set(map(_form, frames)) if found.damaged else set()
-    frames.update(path for path in found.damaged if _form(path) in forms)
-    found.damaged = {
-        path: error
-        for path, error in found.damaged.items()
-        if path not in frames and path.resolve() not in in_sets
-    }
-    found.stacks += found.damaged
+    forms = set(map(_form, frames)) if damaged else set()
+    frames.update(path for path in damaged if _form(path) in forms)
+    found.stacks += [
+        path for path in damaged if path not in frames and path.resolve() not in in_sets
+    ]
     found.frames = [path for path in pictures if path in frames]
+
+
+def _opened(path: Path, describe: Describe) -> Contents:
+    """A data set that lacks a file is still one input, whose fault is reported when it is fused."""
+    try:
+        return describe(path, CaptureSettings())
+    except InputError:
+        with suppress(InputError):
+            contents = describe(path, CaptureSettings(skip_bad=True))
+            if len(contents.files) > 1:
+                return contents
+            contents.close()
+        raise
 
 
 def _is_one_frame(contents: Contents) -> bool:
