@@ -93,7 +93,7 @@ def describe_file(path: Path, settings: CaptureSettings) -> Contents:
     source: Source = load_entry(entry.open_stack)(path, settings)
     first = next(frame for frame in source.frames() if frame.usable)
     shape, plane = (source.count or sys.maxsize,), FrameFormat.of(first.pixels)
-    series = Series("Z", shape, plane, source.optical, open=lambda: source)
+    series = Series(settings.axis, shape, plane, source.optical, open=lambda: source)
     return Contents(entry.name, [series], [path])
 
 

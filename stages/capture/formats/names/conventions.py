@@ -24,6 +24,18 @@ _DYES = (
     r"mscarlet|mneongreen|texas ?red|tx ?red|rhodamine|phalloidin|(?:alexa|af) ?\d{3}|"
     r"bright ?field|bf|dic|phase|trans|red|green|blue|far ?red"
 )
+_DATE = r"(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d"
+_OTHER_DATE = r"[0-3]\d[-_.][0-3]\d[-_.]20\d\d|\d\d[01]\d[0-3]\d"
+_FRACTION = r"(?:[.,]\d{1,9}|[-_s]?\d{3,6})?"
+_CLOCKS = (
+    rf"{_DATE}(?:[-_ t]|at)*[0-2]?\d[-_.:h]?[0-5]\d[-_.:m]?[0-5]\d{_FRACTION}",
+    rf"(?:{_OTHER_DATE})[-_ ]+[0-2]\d_[0-5]\d_[0-5]\d{_FRACTION}",
+    r"(?:19|20)\d\d[-_.][01]\d[-_.][0-3]\d",
+    rf"[0-2]\d[-.:h][0-5]\d[-.:m][0-5]\d{_FRACTION}",
+    r"[12]\d{9}[-_]\d{3}(?:\d{3}){0,2}",
+)
+"""Dates, times of day and seconds since 1970, whose parts would each look like a counter."""
+
 PHRASES = tuple(
     re.compile(phrase, re.IGNORECASE)
     for phrase in (
@@ -37,11 +49,9 @@ PHRASES = tuple(
         # MetaMorph: cells_w1DAPI_s1_t1.
         r"_w(?P<number>\d)(?!z\d|[st]\d)(?P<C>[a-z][^_/]*)",
         rf"(?<![a-z])(?P<C>{_DYES})(?![a-z])",
-        # A date with a time of day, or either of them alone.
-        r"(?<!\d)(?P<clock>(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d"
-        r"(?:[-_ t]|at)*[0-2]?\d[-_.:h]?[0-5]\d[-_.:m]?[0-5]\d(?:[-_.,]?\d{3,6})?)(?!\d)",
-        r"(?<!\d)(?P<clock>(?:19|20)\d\d[-_.][01]\d[-_.][0-3]\d)(?!\d)",
-        r"(?<!\d)(?P<clock>[0-2]\d[-.:h][0-5]\d[-.:m][0-5]\d(?:[-_.,]\d{3,6})?)(?!\d)",
+        # A focus position with a decimal comma.
+        r"(?<![a-z])z[ _=]?(?P<Z>-?\d+,\d+)",
+        *(rf"(?<!\d)(?P<clock>{clock})(?!\d)" for clock in _CLOCKS),
     )
 )
 """What a single word before a number does not explain. The first to match some text takes it."""

@@ -34,7 +34,7 @@ class Field(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.word + self.value.replace(" - ", "")
+        return self.word + (self.value.replace(" - ", "") if self.axis == "P" else self.value)
 
 
 class Name(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-_NUMBER = re.compile(r"[-+]*\d{1,18}(\.\d+)?")
+_NUMBER = re.compile(r"[-+]*\d{1,18}([.,]\d+)?")
 _CLOCK = re.compile(r"(0[1-9]|1\d|2[0-3])[0-5]\d[0-5]\d(\d{3})?|[1-9]\d{9,}")
 """Hours, minutes and seconds, or the seconds since 1970."""
 _ROUNDING = 0.15
@@ -78,13 +78,13 @@ def _values(texts: Sequence[str], *, signed: bool) -> dict[str, float] | None:
     """None if they are not plain numbers."""
     if not all(map(_NUMBER.fullmatch, texts)):
         return None
-    fractions = {text.partition(".")[2] for text in texts} - {""}
+    fractions = {text.replace(",", ".").partition(".")[2] for text in texts} - {""}
     shortest = min(map(len, fractions), default=0)
     if any(len(digits) > shortest and digits.endswith("0") for digits in fractions):
         return None  # 1.9 and 1.10 are two counters each
     separated = not signed and all(text.startswith("-") for text in texts)
     signs = {text: -1 if text.count("-") > separated else 1 for text in texts}
-    return {text: sign * float(text.lstrip("+-")) for text, sign in signs.items()}
+    return {text: sign * float(text.lstrip("+-").replace(",", ".")) for text, sign in signs.items()}
 
 
 def _unrolled(values: dict[str, float]) -> dict[str, float] | None:

@@ -8,7 +8,7 @@ from .conventions import ALSO_FOR_FRAMES, LASER_LINES
 from .fields import CLOCK, Field, Name
 
 _LEAST_SLICES = 3
-"""A field such as t or x makes separate stacks only if they are this long on average, since it
+"""A field such as t or s makes separate stacks only if they are this long on average, since it
 may as well note the time or the place of each frame. It always does if the slices would clash."""
 _COUNTED = {"T": "time points", "C": "channels", "P": "places"}
 
@@ -92,6 +92,8 @@ def _without_named_focus(names: Sequence[Name], columns: list[Column]) -> Roles:
     counters = [column for column in unnamed if column.axis != CLOCK]
     focus = max(reversed(unnamed), key=lambda column: (column.count, column in counters))
     roles = _around(focus, varying)
+    if roles.stack and 2 * _distinct(*roles.stack) > len(names):  # most would be single planes
+        return Roles()
     rivals = [column for column in roles.stack if column in unnamed]
     if not rivals:
         # Of numbers that rise together, the first orders the files, as it does in any listing.
@@ -127,8 +129,9 @@ def _around(focus: Column, varying: list[Column]) -> Roles:
     others = [column for column in varying if column is not focus]
     most = len(focus.keys) / _LEAST_SLICES
     kept = [column for column in others if column.axis in _COUNTED and column.count <= most]
-    if focus.axis != "Z":  # then a letter counts only if the slices would clash without it
-        kept = [column for column in kept if not column.is_letter or column.axis != "T"]
+    # A stage's x and y jitter, and a t beside a frame's number may be its second.
+    noted = ("x", "y") if focus.axis == "Z" else ("x", "y", "t")
+    kept = [column for column in kept if column.word.lower() not in noted]
     spare = [column for column in others if column not in kept]
     for column in sorted(spare, key=lambda each: (each.axis not in _COUNTED, each.count)):
         if _distinct(focus, *kept, column) > _distinct(focus, *kept):
