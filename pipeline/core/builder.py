@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ...stages.buffers import Canvas, Slot
+from ...stages.capture.formats.picture_files import NEVER_TAKEN
 from ...stages.depth.energies import pack, packed_bytes
 from ...stages.frames import FrameFormat
 from ...stages.fuse.fuser import Fuser
@@ -56,7 +57,7 @@ class StackBuilder:
         self.has_z = self.fluorescence = False
         self._form, self._canvas, self._plan = form, canvas, Plan(config, streamed)
         self._first_number: int | None = None
-        self._captured = self._rejected = 0
+        self._captured = self._rejected = self._never_taken = 0
         self.rejections = Rejections()
         self._engine: Engine | None = None
         self._showed_blend = False
@@ -66,7 +67,10 @@ class StackBuilder:
         if self._first_number is None:
             self._first_number = ticket.number
         number = ticket.number - self._first_number
-        self._captured = number + 1
+        if ticket.rejection == NEVER_TAKEN.problem:  # it only keeps the next frames in their places
+            self._never_taken += 1
+            return
+        self._captured = number + 1 - self._never_taken
         self.rejections.add(number, ticket)
         if ticket.pose is None:
             self._rejected += 1

@@ -83,6 +83,7 @@ class _SeriesFuser:
         """The series starts at the source's frame number `first`."""
         self._source, self._config, self._first, self._thread = source, config, first, thread
         self._optical = source.optical_of(series)
+        self._warnings = source.warnings_of(series)
         self._chain: InlineChain | None = None
         self._fusing: Future[bool] | None = None
         self._unreadable: list[Frame] = []
@@ -107,7 +108,7 @@ class _SeriesFuser:
             stack = with_every_slice(finished.stack, self._source, self._first, loader)
             finished = replace(finished, stack=stack)
         result = finish(finished, self._config, self._optical)
-        result.description.warnings[:0] = self._source.warnings
+        result.description.warnings[:0] = self._warnings
         return result
 
     def result_if_any(self) -> Result | None:

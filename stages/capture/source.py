@@ -99,6 +99,9 @@ class Source(ABC):
     def optical_of(self, series: int) -> Optical:
         return self.optical
 
+    def warnings_of(self, series: int) -> Sequence[str]:
+        return self.warnings
+
     def tag_of(self, series: int) -> str:
         """What is added to the names of a series' results."""
         return f"_t{series:03d}" if self.series > 1 else ""

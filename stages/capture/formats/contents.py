@@ -40,6 +40,8 @@ class Series:
     """Whether reading a plane again costs so little that it is not worth keeping."""
     order: str = ""
     """How the slices were put in order, if there was a choice: "by the number after z"."""
+    warnings: Sequence[str] = ()
+    """What is doubtful about this series alone. They are recorded with its results."""
 
 
 class LeftOut(NamedTuple):

@@ -36,6 +36,9 @@ class StackSource(Source):
     def optical_of(self, series: int) -> Optical:
         return self._open(series).optical
 
+    def warnings_of(self, series: int) -> Sequence[str]:
+        return [*self.warnings, *self._stacks[series].series.warnings]
+
     def tag_of(self, series: int) -> str:
         return self._stacks[series].tag
 

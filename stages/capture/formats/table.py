@@ -42,7 +42,8 @@ TIFF = Format(
 JPEG = _still("JPEG", {".jpg", ".jpeg", ".jpe", ".jfif"}, (b"\xff\xd8",))
 VIDEO = Format(
     "video",
-    {".mp4", ".mov", ".mkv", ".avi", ".webm", ".h264", ".mjpg", ".mjpeg", ".m4v"},
+    {".mp4", ".mov", ".mkv", ".avi", ".webm", ".h264", ".mjpg", ".mjpeg", ".m4v"}
+    | {".mts", ".m2ts", ".mpg", ".mpeg", ".wmv", ".mxf", ".3gp", ".h265", ".hevc"},
     open_stack="formats.video:open_stack",
 )
 """Also tried for a single file that no other format takes, since FFmpeg reads many more."""

@@ -40,7 +40,7 @@ def test_pixels_that_lie_alike_are_turned_as_most_frames_state(
     paths = [save(pictures[n], tmp_path / f"{n}.{suffix}", tag) for n, tag in enumerate(tags)]
     source, expected = PictureFiles(paths), [upright(picture, usual) for picture in pictures]
     assert same(source.frames(), expected)
-    assert same(source.frames_at([3, 5]), [expected[3], expected[5]])
+    assert same(map(source.read, (paths[3], paths[5])), [expected[3], expected[5]])
     (notice,) = caplog.records
     assert notice.levelname == "INFO"
     assert [path.name in notice.message for path in paths] == [tag != usual for tag in tags]
