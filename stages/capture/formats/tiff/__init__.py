@@ -17,7 +17,7 @@ from ..contents import Contents, Series
 from .access import open_whole, opened
 from .dialects import read_dialect
 from .metadata import read_z
-from .ome import read_ome
+from .ome.images import read_ome
 from .series import series_of
 from .stopped import sweeps_taken
 

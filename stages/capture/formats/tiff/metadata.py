@@ -15,7 +15,7 @@ from ...source import Channel, Optical
 from .access import reopened
 from .channels import imagej_channels, lsm_channels, merged, ome_channels
 from .exif import read_exif
-from .ome_metadata import ome_root, voxel_size
+from .ome.xml_metadata import ome_root, voxel_size
 from .units import UM_PER_INCH, micrometres, unknown_units
 
 _COARSEST_PIXEL_UM = 20.0

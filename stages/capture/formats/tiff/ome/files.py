@@ -11,10 +11,10 @@ from xml.etree.ElementTree import Element
 
 from tifffile import TiffFile, TiffPage
 
-from ....errors import InputError
-from ....frames import MAX_CHANNELS
-from .access import as_input_error, damaged, open_whole, reopened, require_pixels
-from .ome_metadata import ome_root
+from .....errors import InputError
+from .....frames import MAX_CHANNELS
+from ..access import as_input_error, damaged, open_whole, reopened, require_pixels
+from .xml_metadata import ome_root
 
 _NAMES_IN_ERROR = 5
 """How many missing files are named. The rest are only counted."""

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from tifffile import TiffFile
 
-from .units import micrometres, unknown_units
+from ..units import micrometres, unknown_units
 
 _STEP_TOLERANCE = 0.1
 """Positions with no unit are taken for µm if their spacing is within this share of the z step.

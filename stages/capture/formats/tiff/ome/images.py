@@ -8,12 +8,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from tifffile import TIFF, TiffFile
 
-from ..contents import Place
-from .access import damaged, decode
-from .layout import Found, Layout, Stored, spread_over_pages
-from .metadata import read_notes
-from .ome_files import FileSet, Where
-from .ome_metadata import ome_root, plane_positions
+from ...contents import Place
+from ..access import damaged, decode
+from ..layout import Found, Layout, Stored, spread_over_pages
+from ..metadata import read_notes
+from .files import FileSet, Where
+from .xml_metadata import ome_root, plane_positions
 
 _MOST_PLANES = 10_000_000
 """An image that claims more is refused, since its description is most likely damaged."""
