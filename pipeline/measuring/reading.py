@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 
 from ...stages.capture.formats.listing import is_ours
-from ...stages.capture.formats.tiff_metadata import read_optical
+from ...stages.capture.formats.tiff.metadata import read_optical
 from ...stages.depth.metrology.errors import uncertainty_from_scatter
 from ...stages.depth.metrology.height_map import HeightMap
 from ...stages.depth.validity import Validity

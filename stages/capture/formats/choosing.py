@@ -57,7 +57,8 @@ class ChosenStack:
     def optical(self) -> Optical:
         optical = self.series.optical
         if self.channel is not None:
-            return replace(optical, channels=optical.channels[self.channel : self.channel + 1])
+            own = optical.channels[self.channel : self.channel + 1]
+            return replace(optical, channels=own, alpha=False)
         if self.channel_axis is not None:
             return replace(optical, rgb=False)
         along_channels = self.along is not None and self.series.axes[self.along] == "C"

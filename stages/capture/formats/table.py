@@ -36,7 +36,7 @@ TIFF = Format(
     {".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"},
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     read_frame="formats.tiff:read_frame",
-    open_stack="formats.tiff:open_stack",
+    describe="formats.tiff:describe",
     read_orientation="formats.tiff:read_orientation",
 )
 JPEG = _still("JPEG", {".jpg", ".jpeg", ".jpe", ".jfif"}, (b"\xff\xd8",))
