@@ -30,6 +30,8 @@ class FrameFormat:
     width: int
     channels: int
     dtype: str
+    alpha: bool = False
+    """Whether the frames have opacity as one more channel. The stages see only the others."""
 
     def __post_init__(self) -> None:
         if np.dtype(self.dtype).kind not in "buif":
@@ -48,14 +50,16 @@ class FrameFormat:
             )
 
     @classmethod
-    def of(cls, pixels: Array) -> Self:
+    def of(cls, pixels: Array, *, alpha: bool = False) -> Self:
+        """With `alpha`, the last of two or four channels is opacity."""
         if pixels.ndim not in (2, 3):
             raise InputError(
                 "A frame must be (height, width) or (height, width, channels), "
                 f"not of shape {pixels.shape}."
             )
         height, width, channels = np.atleast_3d(pixels).shape
-        return cls(height, width, channels, pixels.dtype.name)
+        alpha = alpha and channels in (2, 4)
+        return cls(height, width, channels - alpha, pixels.dtype.name, alpha)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -80,28 +84,48 @@ class FrameFormat:
         """The narrowest type that holds a Laplacian of these pixels exactly."""
         return np.dtype("uint16" if self.dtype == "uint8" else "float32")
 
-    def load(self, pixels: Array, out: Array) -> None:
-        """Copy a frame of this format into a working array. NaN and infinity become zero."""
-        np.copyto(out, np.atleast_3d(pixels), casting="unsafe")
-        if pixels.dtype.kind == "f":
-            np.nan_to_num(out, copy=False, posinf=0, neginf=0)
+    def load(self, pixels: Array, out: Array) -> Array | None:
+        """Copy a frame of this format, without its opacity, into a working array.
+
+        NaN and infinity become zero. If there were any, a mask of them is returned.
+        """
+        np.copyto(out, np.atleast_3d(pixels)[..., : self.channels], casting="unsafe")
+        if pixels.dtype.kind != "f" or (finite := np.isfinite(out)).all():
+            return None
+        holes: Array = ~finite
+        out[holes] = 0
+        return holes
+
+    def opacity(self, pixels: Array) -> Array:
+        """A frame's last channel as (height, width, 1), at the full scale of the working type."""
+        opacity, full = pixels[..., -1:], full_scale(self.working_dtype)
+        if not opacity.any():  # some cameras pad their pixels with a channel of zeros
+            return np.full(opacity.shape, full, self.working_dtype)
+        if self.working_dtype.kind == "u":
+            return opacity
+        share: Array = np.nan_to_num(opacity / full_scale(pixels.dtype)).clip(0, 1)
+        return share.astype(np.float32)
 
     def working(self, pixels: Array) -> Array:
         """Like `load`, but with no copy if the frame can be worked on as it is."""
-        if pixels.dtype == self.working_dtype and pixels.dtype.kind == "u" and pixels.flags.carray:
+        is_ready = pixels.dtype == self.working_dtype and pixels.flags.carray and not self.alpha
+        if is_ready and pixels.dtype.kind == "u":
             return pixels.reshape(self.shape)
         out = np.empty(self.shape, self.working_dtype)
         self.load(pixels, out)
         return out
 
-    def restore(self, pixels: Array) -> Array:
+    def restore(self, pixels: Array, opacity: Array | None = None) -> Array:
         """Give working pixels back as they came: their own type, and two axes if grey."""
         restored = quantise(pixels, np.dtype(self.dtype))
+        if opacity is not None:
+            scale = np.float32(full_scale(restored.dtype) / full_scale(opacity.dtype))
+            return np.dstack([restored, quantise(opacity * scale, restored.dtype)])
         return restored[..., 0] if self.channels == 1 else restored
 
     def __str__(self) -> str:
         kind = {1: "grey", 3: "colour"}.get(self.channels, f"{self.channels}-channel")
-        return f"{self.width}×{self.height} {kind} {self.dtype}"
+        return f"{self.width}×{self.height} {kind} {self.dtype}" + " with opacity" * self.alpha
 
 
 @dataclass(frozen=True)
@@ -131,12 +155,17 @@ UNREADABLE = Frame(np.zeros((1, 1), np.uint8), usable=False)
 
 def require_format(frame: Frame, expected: FrameFormat, number: int) -> None:
     """Refuse a frame that does not fit the stack, naming it."""
-    found = FrameFormat.of(frame.pixels)
+    found = FrameFormat.of(frame.pixels, alpha=expected.alpha)
     if found != expected:
         raise InputError(
             f"{frame.name or f'Frame {number}'} is {found}, but the first frame is {expected}. "
             "All frames of a stack must have the same size and type."
         )
+
+
+def full_scale(dtype: np.dtype[Any]) -> float:
+    """The value that stands for white, or for opaque."""
+    return float(np.iinfo(dtype).max) if dtype.kind in "ui" else 1.0
 
 
 def rounding_for(out: Array) -> float:

@@ -13,10 +13,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import av
-import numpy as np
 from av.video.frame import PictureType
 
-from ...frames import UNREADABLE, Array, Frame
+from ...frames import Frame
+from .video_pictures import as_shown
+
+_Pictures = Iterator[av.VideoFrame | None]
+"""None stands for a picture that is lost."""
 
 _END_OF_JPEG = b"\xff\xd9"
 
@@ -94,6 +97,9 @@ class VideoDecoder:
 
     def frames(self) -> Iterator[Frame]:
         """In the order of display. If reading fails, FFmpeg's error follows the last frame."""
+        return as_shown(self._pictures(), self._stream.sample_aspect_ratio)
+
+    def _pictures(self) -> _Pictures:
         try:
             for packet, note in self._packets():
                 yield from self._decode(packet, note)
@@ -127,7 +133,7 @@ class VideoDecoder:
             duration = (packet.duration or 0) * tick
             yield packet, _Packet(self._last_read, segment, time, duration, packet.is_corrupt)
 
-    def _decode(self, packet: "av.Packet[Any]", note: _Packet) -> Iterator[Frame]:
+    def _decode(self, packet: "av.Packet[Any]", note: _Packet) -> _Pictures:
         # What an editor has trimmed off is decoded only as a reference for other frames.
         if not packet.is_discard:
             self._waiting[note.number] = note
@@ -162,7 +168,7 @@ class VideoDecoder:
         self._ffv1_has_checksums |= passes
         return self._ffv1_has_checksums and not passes
 
-    def _drain(self) -> Iterator[Frame]:
+    def _drain(self) -> _Pictures:
         """The pictures that the decoder has held back, and the losses after the last of them."""
         try:
             pictures = self._stream.decode(None)
@@ -172,7 +178,7 @@ class VideoDecoder:
             yield from self._show(picture)
         yield from self._give_up(list(self._waiting.values()))
 
-    def _show(self, picture: av.VideoFrame) -> Iterator[Frame]:
+    def _show(self, picture: av.VideoFrame) -> _Pictures:
         """The frames lost just before a picture, and then the picture."""
         if picture.pts in self._counted_as_lost:
             return  # after damage, a decoder may give a picture long after its turn
@@ -188,7 +194,7 @@ class VideoDecoder:
             # The decoder goes on replacing a damaged slice until the next keyframe.
             damaged |= self._ffv1_group_is_damaged and not picture.key_frame
             self._ffv1_group_is_damaged = damaged
-        yield UNREADABLE if damaged else Frame(_to_pixels(picture))
+        yield None if damaged else picture
 
     def _overtaken_by(self, shown: _Packet, picture: av.VideoFrame) -> list[_Packet]:
         """The waiting packets whose pictures should have come before this one, in that order."""
@@ -206,8 +212,8 @@ class VideoDecoder:
             return decoded_earlier if len(decoded_earlier) > _MAX_REFERENCES_AHEAD else []
         return [note for note in waiting if note.number < self._highest_shown]
 
-    def _give_up(self, notes: list[_Packet]) -> Iterator[Frame]:
-        """`UNREADABLE` for each of these packets that should have given a picture."""
+    def _give_up(self, notes: list[_Packet]) -> _Pictures:
+        """None for each of these packets that should have given a picture."""
         # An interlaced picture may be made of two packets, one for each field.
         silence_is_normal = (
             self._awaits_keyframe
@@ -219,10 +225,10 @@ class VideoDecoder:
             if note.damaged or not silence_is_normal:
                 self._counted_as_lost.append(note.number)
                 yield from self._missing_before(note)
-                yield UNREADABLE
+                yield None
 
-    def _missing_before(self, note: _Packet) -> Iterator[Frame]:
-        """`UNREADABLE` for each frame whose packet never arrived, judged by the gap in time.
+    def _missing_before(self, note: _Packet) -> _Pictures:
+        """None for each frame whose packet never arrived, judged by the gap in time.
 
         A gap counts only beside damage to the container. Elsewhere it is a variable frame rate.
         """
@@ -234,7 +240,7 @@ class VideoDecoder:
         if near_damage and before and before.time is not None and before.duration:
             missing = round((note.time - before.time) / before.duration) - 1
             if missing <= _MAX_GAP_FRAMES:
-                yield from [UNREADABLE] * missing
+                yield from [None] * missing
 
 
 def _display_order(note: _Packet) -> tuple[int, float]:
@@ -244,15 +250,3 @@ def _display_order(note: _Packet) -> tuple[int, float]:
 def _is_torn_jpeg(packet: "av.Packet[Any]") -> bool:
     """A decoder would fill in half a JPEG with grey, and call it a picture."""
     return _END_OF_JPEG not in bytes(packet).rstrip(b"\0")[-_JPEG_TRAILER_BYTES:]
-
-
-def _to_pixels(picture: av.VideoFrame) -> Array:
-    """Grey or RGB, 8 or 16 bits as the video is, and turned as a player shows it."""
-    components = picture.format.components
-    over_8_bits = components[0].bits > 8
-    if len(components) < 3 and not picture.format.has_palette:
-        layout = "gray16le" if over_8_bits else "gray"
-    else:
-        layout = "rgb48le" if over_8_bits else "rgb24"
-    quarter_turns = round(picture.rotation / 90)
-    return np.rot90(picture.to_ndarray(format=layout), quarter_turns)
