@@ -1,14 +1,25 @@
 """Pixels of any type, or a depth map, in; 8-bit RGB for a screen out."""
 
+from collections.abc import Sequence
+from itertools import cycle, islice
+
 import cv2
 import numpy as np
 
-from ..frames import Array
+from ..frames import Array, full_scale, quantise
 
 Range = tuple[float, float]
+Colour = tuple[int, int, int]
 
-_STAINS = np.array([[0, 1, 0], [1, 0, 1], [0, 0.6, 1], [1, 0.6, 0]], np.float32)
+_STAINS = (0, 255, 0), (255, 0, 255), (0, 153, 255), (255, 153, 0)
 """Green, magenta, blue and amber, for channels that are not red, green and blue."""
+
+
+def stain_colours(channels: int) -> list[Colour]:
+    """The colours in which so many channels are shown, if they have none of their own."""
+    if channels == 3:
+        return [(255, 0, 0), (0, 255, 0), (0, 0, 255)]
+    return list(islice(cycle(_STAINS), channels)) if channels > 1 else [(255, 255, 255)]
 
 
 def display_range(pixels: Array) -> Range:
@@ -35,7 +46,22 @@ def visible(pixels: Array, limits: Range | None = None) -> Array:
         return pixels
     if channels == 1:
         return cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
-    return cv2.transform(pixels, np.ascontiguousarray(np.resize(_STAINS, (channels, 3)).T))
+    return cv2.transform(pixels, np.transpose(stain_colours(channels)) / 255)
+
+
+def in_colours(pixels: Array, colours: Sequence[Colour], limits: Sequence[Range]) -> Array:
+    """8-bit RGB: the sum of the channels, each in its own colour and between its own limits."""
+    low, high = np.array(limits, np.float32).T
+    shares = np.clip((pixels - low) / np.where(high > low, high - low, 1), 0, 1)
+    return quantise(shares @ np.array(colours, np.float32), np.dtype(np.uint8))
+
+
+def over_white(pixels: Array, opacity: Array | None) -> Array:
+    """Pixels as they look on white paper. `opacity` is (height, width, 1), or None for opaque."""
+    if opacity is None or opacity.min() >= full_scale(opacity.dtype):
+        return pixels
+    share = opacity / np.float32(full_scale(opacity.dtype))
+    return quantise(pixels * share + full_scale(pixels.dtype) * (1 - share), pixels.dtype)
 
 
 def depth_range(depth: Array) -> Range:

@@ -1,8 +1,10 @@
-"""Takes pixels as a file stores them, and returns them upright and opaque, as in a viewer."""
+"""Takes pixels as a file stores them, and returns them upright or opaque, as in a viewer."""
 
 import numpy as np
 
-from ...frames import Array, quantise
+from ...frames import Array, Frame, full_scale
+from ...imaging.display import over_white
+from ..source import Optical
 
 
 def upright(pixels: Array, orientation: int) -> Array:
@@ -19,9 +21,20 @@ def upright(pixels: Array, orientation: int) -> Array:
 def without_alpha(pixels: Array) -> Array:
     """Lay a picture whose last channel is opacity over white."""
     colour, alpha = pixels[..., :-1], pixels[..., -1:]
-    white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "ui" else 1.0
     # Some cameras pad pixels with a zero channel, so all zeros is not taken as transparent.
-    if alpha.min() < white and alpha.any():
-        opacity = alpha / np.float32(white)
-        colour = quantise(colour * opacity + white * (1 - opacity), pixels.dtype)
+    colour = over_white(colour, alpha if alpha.any() else None)
     return colour[..., 0] if colour.shape[2] == 1 else colour
+
+
+def opaque(frame: Frame, optical: Optical) -> Array:
+    """The pixels of a picture that has been read, laid over white if it has opacity."""
+    return without_alpha(frame.pixels) if optical.alpha else frame.pixels
+
+
+def with_alpha_if(pixels: Array, *, has: bool, wanted: bool) -> Array:
+    """Add opacity or lay it over white, so that files with and without it can be one stack."""
+    if has == wanted:
+        return pixels
+    if has:
+        return without_alpha(pixels)
+    return np.dstack([pixels, np.full(pixels.shape[:2], full_scale(pixels.dtype), pixels.dtype)])

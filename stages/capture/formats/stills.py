@@ -1,7 +1,8 @@
-"""Decodes one PNG, JPEG, BMP or WebP picture into its pixels and colour profile."""
+"""Decodes one PNG, JPEG, BMP or WebP picture into its pixels, colour profile and EXIF."""
 
 import io
 import struct
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -37,8 +38,8 @@ _HEADERS: dict[bytes, type[ImageFile.ImageFile]] = {
 
 
 def read_frame(path: Path) -> tuple[Frame, Optical]:
-    pixels, profile = decode(path.read_bytes(), str(path))
-    return Frame(pixels, str(path)), Optical(profile=profile)
+    pixels, optical = _decode(path.read_bytes(), str(path))
+    return Frame(pixels, str(path)), optical
 
 
 def read_orientation(path: Path) -> int:
@@ -47,8 +48,14 @@ def read_orientation(path: Path) -> int:
         return _orientation(_read_header(file, str(path)))
 
 
-def decode(data: bytes, name: str) -> tuple[Array, bytes | None]:
-    """The pixels as a viewer shows them, and the ICC profile if there is one."""
+def decode(data: bytes, name: str) -> tuple[Array, Optical]:
+    """A camera's picture as a viewer shows it, with any opacity laid over white."""
+    pixels, optical = _decode(data, name)
+    return without_alpha(pixels) if optical.alpha else pixels, replace(optical, alpha=False)
+
+
+def _decode(data: bytes, name: str) -> tuple[Array, Optical]:
+    """Upright pixels, whose last channel is opacity if the file has that."""
     header = _read_header(io.BytesIO(data), name)
     FrameFormat(header.height, header.width, 1, "uint8")  # refuses a huge frame
     whole = header.format != "PNG" or b"IEND" in data[-_PNG_TRAILER_BYTES:]
@@ -60,14 +67,15 @@ def decode(data: bytes, name: str) -> tuple[Array, bytes | None]:
     pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags) if whole else None
     if pixels is None:
         raise InputError(f"{name} is damaged or only half written.")
-    if pixels.ndim == 3 and not rgb_jpeg:
-        if pixels.shape[2] == 4:
-            pixels = without_alpha(pixels)
-        grey = header.mode == "LA"
-        pixels = pixels[..., 0] if grey else cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
+    alpha = pixels.ndim == 3 and pixels.shape[2] == 4
+    if alpha and header.mode == "LA":
+        pixels = pixels[..., 2:]
+    elif pixels.ndim == 3 and not rgb_jpeg:
+        pixels = cv2.cvtColor(pixels, cv2.COLOR_BGRA2RGBA if alpha else cv2.COLOR_BGR2RGB)
     # A CMYK profile does not describe the RGB pixels that come out.
     profile = header.info.get("icc_profile") if header.mode != "CMYK" else None
-    return upright(pixels, _orientation(header)), profile
+    exif = header.info.get("exif", b"").removeprefix(b"Exif\0\0") or None
+    return upright(pixels, _orientation(header)), Optical(profile=profile, exif=exif, alpha=alpha)
 
 
 def _read_header(file: BinaryIO, name: str) -> ImageFile.ImageFile:
