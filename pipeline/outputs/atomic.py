@@ -29,6 +29,25 @@ def draft_of(path: Path, *, durable: bool = True) -> Iterator[Path]:
 
 
 @contextmanager
+def folder_draft_of(path: Path) -> Iterator[Path]:
+    """Like `draft_of`, for a folder. One that is there already goes once the new one is whole."""
+    folder = path.resolve()
+    with draft_in(folder.parent, "", str(path)) as draft:
+        yield draft
+        for file in filter(Path.is_file, draft.rglob("*")):
+            _flush(file)
+        with draft_in(folder.parent, "", str(path)) as old:
+            if folder.exists():
+                folder.rename(old)
+            try:
+                draft.rename(folder)
+            except OSError:
+                if old.exists():
+                    old.rename(folder)
+                raise
+
+
+@contextmanager
 def draft_in(folder: Path, suffix: str, purpose: str) -> Iterator[Path]:
     """A hidden name in `folder`. Whatever still has that name at the end is removed.
 

@@ -10,8 +10,10 @@ import tifffile
 from ...stages.capture.source import Optical
 from ...stages.errors import RunError
 from ...stages.frames import Array
+from ..core.result import Calibration
 from .atomic import draft_of
-from .pictures import tiff_layout
+from .formats.picture import Picture
+from .formats.tiff import layout
 from .saved_stack import next_numbered
 
 log = logging.getLogger(__name__)
@@ -44,25 +46,17 @@ class RawKeeper:
         self._thread.shutdown()
 
     def _write(self, number: int, pixels: Array, z: float | None, optical: Optical) -> None:
-        pixels, axes = tiff_layout(pixels, optical)
-        per_cm = 1e4 / optical.pixel_size if optical.pixel_size else None
+        size = Calibration(pixel_size_um=optical.pixel_size, pixel_height_um=optical.pixel_height)
+        pixels, axes, options = layout(Picture(pixels, size, optical))
         corrected = {"corrected": True} if optical.corrected else {}
-        down_per_cm = 1e4 / optical.pixel_height if optical.pixel_height else None
+        notes = {"axes": axes, "raw_version": _VERSION, "z_um": z} | corrected
         try:
             if self._failed:
                 return
             if number == 0 or self._folder is None:
                 self._folder = next_numbered(self._root, Path.mkdir)
             with draft_of(self._folder / f"{number:06d}.tif", durable=False) as draft:
-                tifffile.imwrite(
-                    draft,
-                    pixels,
-                    photometric="rgb" if axes == "YXS" else "minisblack",
-                    metadata={"axes": axes, "raw_version": _VERSION, "z_um": z} | corrected,
-                    resolution=(per_cm, down_per_cm or per_cm) if per_cm else None,
-                    resolutionunit="CENTIMETER" if per_cm else None,
-                    iccprofile=optical.profile,
-                )
+                tifffile.imwrite(draft, pixels, metadata=notes, **options)
         except (RunError, OSError) as error:
             self._failed = True
             log.warning("%s No more raw frames are kept.", error)
