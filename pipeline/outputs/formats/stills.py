@@ -2,6 +2,8 @@
 
 import io
 import logging
+import struct
+import zlib
 from pathlib import Path
 
 import cv2
@@ -27,6 +29,7 @@ OPTIONS = {
 """OpenCV's options for each format. PNG's level 1 of 9 is quick, and gives larger files. A higher
 JPEG quality, up to 100, has fewer artefacts in more bytes. WebP above 100 is lossless."""
 _WITH_OPACITY = (".png", ".webp")
+_PNG_HEADER_BYTES = 33
 
 
 def encode(path: Path, picture: Picture) -> bytes:
@@ -45,7 +48,7 @@ def encode(path: Path, picture: Picture) -> bytes:
         if suffix == ".png" and pixels.dtype == np.uint8:  # OpenCV writes no grey with opacity
             file = io.BytesIO()
             Image.fromarray(pixels).save(file, "PNG", exif=shot, icc_profile=profile)
-            return file.getvalue()
+            return _signed(file.getvalue(), suffix)
         pixels, profile = pixels[..., [0, 0, 0, 1]], None
     if pixels.shape[2] > 1:
         swap = cv2.COLOR_RGB2BGR if pixels.shape[2] == 3 else cv2.COLOR_RGBA2BGRA
@@ -59,8 +62,18 @@ def encode(path: Path, picture: Picture) -> bytes:
     done, data = cv2.imencodeWithMetadata(suffix, pixels, list(metadata), blobs, OPTIONS[suffix])
     if not done:
         raise InputError(f"The picture is too large for {suffix}. Write a .tif instead.")
-    # BMP has no place for metadata, but readers ignore what follows the pixels.
-    return data.tobytes() + (SIGNATURE.encode() if suffix == ".bmp" else b"")
+    return _signed(data.tobytes(), suffix)
+
+
+def _signed(data: bytes, suffix: str) -> bytes:
+    """The file with the signature near one of its ends, if its EXIF does not see to that."""
+    if suffix == ".bmp":  # it has no place for metadata, but readers ignore what follows the pixels
+        return data + SIGNATURE.encode()
+    if suffix == ".png":  # its EXIF may lie behind a long profile
+        text = b"tEXtSoftware\0" + SIGNATURE.encode()
+        chunk = struct.pack(">I", len(text) - 4) + text + struct.pack(">I", zlib.crc32(text))
+        return data[:_PNG_HEADER_BYTES] + chunk + data[_PNG_HEADER_BYTES:]
+    return data
 
 
 def _colours(path: Path, picture: Picture) -> Array:

@@ -89,6 +89,16 @@ def test_exif_and_profile_are_kept_without_what_is_stale(tmp_path, suffix, order
     assert is_ours(path)
 
 
+@pytest.mark.parametrize("suffix", ["jpg", "png", "webp", "tif", "ome.tif"])
+def test_a_long_profile_does_not_hide_the_signature(tmp_path, suffix):
+    random, path = np.random.default_rng(0), tmp_path / f"a.{suffix}"
+    short = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    profile = struct.pack(">I", len(short) + 9000) + short[4:] + random.bytes(9000)
+    pixels = random.integers(0, 256, (99, 99, 3), np.uint8)
+    write_picture(path, pixels, SIZES, Optical(profile=profile))
+    assert is_ours(path)
+
+
 @pytest.mark.parametrize("suffix", ["jpg", "tif"])
 def test_damaged_exif_loses_no_picture(tmp_path, suffix):
     whole, path = exif_of(0), tmp_path / f"a.{suffix}"
