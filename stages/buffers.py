@@ -33,6 +33,10 @@ class Slot:
     """For each cell of the canvas, from 0 to 1: how far to trust that position."""
     sharpest: Array
     """For each cell of the canvas, the highest mean response so far."""
+    opacity: Array | None = None
+    """(height, width, 1), if the frames have any."""
+    holes: Array | None = None
+    """For frames of floats: True for the values that were NaN or infinite, and have been filled."""
 
     @classmethod
     def create(
@@ -50,6 +54,8 @@ class Slot:
             depth=allocate(geometry.cell_grid, np.float32),
             confidence=allocate(geometry.cell_grid, np.float32),
             sharpest=allocate(geometry.cell_grid, np.float32),
+            opacity=allocate((*form.size, 1), form.working_dtype) if form.alpha else None,
+            holes=allocate(form.shape, bool) if np.dtype(form.dtype).kind == "f" else None,
         )
 
     @property
@@ -87,6 +93,8 @@ class Canvas:
     depth: Array
     """For each cell, the focus position: refined, except where it has changed since."""
     confidence: Array
+    opacity: Array | None = None
+    """(height, width, 1), if the frames have any."""
 
     @classmethod
     def create(
@@ -99,6 +107,7 @@ class Canvas:
             preview=allocate(shape, form.working_dtype),
             depth=allocate(geometry.cell_grid, np.float32),
             confidence=allocate(geometry.cell_grid, np.float32),
+            opacity=allocate((*geometry.size, 1), form.working_dtype) if form.alpha else None,
         )
 
 

@@ -1,21 +1,25 @@
 """The last step of the stream: it fuses each ticket's frame into the stack, and counts them."""
 
 import sys
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ...stages.buffers import Canvas, Slot
 from ...stages.capture.formats.picture_files import NEVER_TAKEN
+from ...stages.capture.source import Optical
 from ...stages.depth.energies import pack, packed_bytes
-from ...stages.frames import FrameFormat
+from ...stages.frames import Array, FrameFormat
 from ...stages.fuse.fuser import Fuser
 from ...stages.fuse.history import History
+from ...stages.fuse.matte import Matte
 from ...stages.fuse.store import SliceStore
 from ...stages.geometry.placement import Placement
 from ...stages.sensor.samples import Sample, Sampler
 from ...stages.stack import Record, Stack
 from ...stages.survey.bands import BandFinder
 from ...stages.survey.channels import ChannelFocus
+from ...stages.survey.missing import MissingPixels
 from ..config import Config
 from ..methods.engine import Engine
 from ..methods.per_channel import in_frame_order
@@ -40,6 +44,11 @@ class Finished:
     rejected: list[RejectedFrame]
     samples: tuple[Sample, ...] = ()
     """A few frames in which to look for the sensor's marks."""
+    opacity: Array | None = None
+    """None if the picture is opaque."""
+    missing: MissingPixels = field(default_factory=MissingPixels)
+    optical: Optical | None = None
+    """That of the stack's first frame, if it is not what the source announced."""
 
     def without_slices(self) -> "Finished":
         """The same with no past frames, which are most of its memory."""
@@ -57,6 +66,7 @@ class StackBuilder:
         self.has_z = self.fluorescence = False
         self._form, self._canvas, self._plan = form, canvas, Plan(config, streamed)
         self._first_number: int | None = None
+        self._optical: Optical | None = None
         self._captured = self._rejected = self._never_taken = 0
         self.rejections = Rejections()
         self._engine: Engine | None = None
@@ -65,7 +75,7 @@ class StackBuilder:
 
     def add(self, ticket: Ticket, slot: Slot) -> None:
         if self._first_number is None:
-            self._first_number = ticket.number
+            self._first_number, self._optical = ticket.number, ticket.optical
         number = ticket.number - self._first_number
         if ticket.rejection == NEVER_TAKEN.problem:  # it only keeps the next frames in their places
             self._never_taken += 1
@@ -102,6 +112,9 @@ class StackBuilder:
         if is_new:
             self._bands.add(number, slot.cell_grey, self._canvas.geometry.cell_side, pose)
             self._channels.add(slot.pixels, pose.mean_gain)
+        self._missing.add(slot, placement)
+        if self._matte:
+            self._matte.add(slot, placement)
         if self.config.capture.fill_marks:
             self._sampler.add(slot.pixels, pose, position)
         depth = slot.depth if ticket.decided else self._canvas.depth
@@ -144,7 +157,9 @@ class StackBuilder:
         if not (self.has_z or self._plan.streamed):
             stack = in_frame_order(stack, self.config)
         samples = tuple(self._sampler.samples)
-        return Finished(stack, self.counts, self.has_z, curves, rejected, samples)
+        opacity, missing = self._matte.freeze() if self._matte else None, copy(self._missing)
+        finished = Finished(stack, self.counts, self.has_z, curves, rejected, samples)
+        return replace(finished, opacity=opacity, missing=missing, optical=self._optical)
 
     def _start(self) -> None:
         form, plan, budget = self._form, self._plan, self.config.fuse.memory * 10**6
@@ -153,6 +168,7 @@ class StackBuilder:
         self._survey = Survey(self._canvas.geometry)
         self._bands, self._channels = BandFinder(form), ChannelFocus(form)
         self._sampler = Sampler(form)
+        self._matte, self._missing = Matte(self._canvas) if form.alpha else None, MissingPixels()
         # A file ends, so all its frames can be remembered.
         history = History() if plan.streamed else History(recent=sys.maxsize)
         self.fuser = Fuser(form, self._canvas, history, self._slices, self._energies)

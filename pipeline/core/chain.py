@@ -53,7 +53,7 @@ class InlineChain:
         if frame.usable:
             require_format(frame, self._form, self._count)
             self._require_z(frame.z)
-            self.loader.load(frame.pixels, self._slots[slot].pixels)
+            self.loader.load(frame.pixels, self._slots[slot])
         ticket = Ticket.of(frame, slot=slot, number=self._count, captured_at=0)
         self._count += 1
         return _through(self._steps[:-1], [ticket])

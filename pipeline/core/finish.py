@@ -77,8 +77,10 @@ def finish(
         ],
     )
     uncertainty, validity = _errors_of(fusion, stack)
+    lacking = finished.missing.everywhere
+    image = fusion.image if lacking is None else np.where(lacking, 0, fusion.image)
     return Result(
-        np.ascontiguousarray(stack.form.restore(fusion.image[rows, columns])),
+        np.ascontiguousarray(stack.form.restore(image, finished.opacity)[rows, columns]),
         fusion.depth[rows, columns] * np.float32(scale),
         np.ascontiguousarray(fusion.confidence[rows, columns]),
         uncertainty[rows, columns] * np.float32(scale),
@@ -100,7 +102,7 @@ def finish_as_previewed(finished: Finished, config: Config, optical: Optical, wh
 
 def doubts_about(finished: Finished, config: Config) -> list[str]:
     """Warnings about the frames and the sweep, whichever method fuses them."""
-    found = rejection_warnings(finished.rejected, finished.counts)
+    found = rejection_warnings(finished.rejected, finished.counts) + finished.missing.warnings()
     if finished.curves:
         found += focus_warnings(finished.stack, finished.curves, config, has_z=finished.has_z)
     return found

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...stages.buffers import Slot
 from ...stages.capture.formats.finding import find_files, open_files
 from ...stages.capture.formats.listing import looks_like_picture
 from ...stages.capture.formats.picture_files import PictureFiles
@@ -14,6 +15,7 @@ from ...stages.capture.settings import CaptureSettings
 from ...stages.capture.source import Optical
 from ...stages.errors import InputError
 from ...stages.frames import Array, Frame, FrameFormat
+from ...stages.imaging.holes import erased, fill_holes
 from ...stages.sensor.flat_field import FlatField
 from ...stages.sensor.references import KINDS, Average, Kind, fault_of
 
@@ -51,18 +53,31 @@ class Loader:
                 )
         self._field = FlatField(form, flat, dark)
 
-    def load(self, pixels: Array, out: Array) -> None:
-        self.form.load(pixels, out)
-        if self._field:
-            self._field.apply(out)
+    def load(self, pixels: Array, slot: Slot) -> None:
+        holes = self._load(pixels, slot.pixels)
+        if slot.holes is not None:
+            slot.holes[:] = False if holes is None else holes
+        if slot.opacity is not None:
+            slot.opacity[:] = self.form.opacity(pixels)
 
     def working(self, pixels: Array) -> Array:
-        """Like `load`, but with no copy if the frame can be worked on as it is."""
-        if self._field is None:
+        """The pixels that `load` gives, with no copy if the frame can be worked on as it is."""
+        if self._field is None and not self.form.alpha and pixels.dtype.kind != "f":
             return self.form.working(pixels)
         out = np.empty(self.form.shape, self.form.working_dtype)
-        self.load(pixels, out)
+        self._load(pixels, out)
         return out
+
+    def _load(self, pixels: Array, out: Array) -> Array | None:
+        """Fills in what is missing, and returns a mask of any values that were not numbers."""
+        holes = self.form.load(pixels, out)
+        blank = erased(out, self.form.opacity(pixels)) if self.form.alpha else None
+        if self._field:
+            self._field.apply(out)
+        for missing in (holes, blank):
+            if missing is not None:
+                fill_holes(out, missing)
+        return holes
 
 
 def reference_files(settings: CaptureSettings) -> list[Path]:

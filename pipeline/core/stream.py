@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ...stages.capture.source import Optical
 from ...stages.frames import Frame
 from ...stages.geometry.pose import IDENTITY, Pose
 from ...stages.scores import Noise
@@ -56,6 +57,8 @@ class Ticket(BaseMessage):
     """Whether the slot holds CLI-S's wins and the live heights."""
     idle: bool = False
     """Only to be shown. It has no pose, and the next frame will have the same number."""
+    optical: Optical | None = None
+    """Only where it is not what the source announced, as with each new photograph's EXIF."""
 
     @classmethod
     def of(cls, frame: Frame, *, slot: int, number: int, captured_at: float) -> Self:

@@ -5,6 +5,7 @@ import math
 from datetime import date
 from pathlib import Path
 
+from ...stages.capture.formats.appearance import opaque
 from ...stages.capture.formats.picture_files import read_picture
 from ...stages.depth.metrology.micrometer import MANY_LINES, Scale, read_scale
 from ...stages.errors import InputError
@@ -21,7 +22,7 @@ def calibrated(picture: Path | Array, division: float, name: str) -> tuple[Objec
         raise InputError("A division must be above 0 µm.")
     if not (name.strip() and name.isprintable()):
         raise InputError("An objective's name must be printable text, such as 10x.")
-    pixels = read_picture(picture)[0].pixels if isinstance(picture, Path) else picture
+    pixels = opaque(*read_picture(picture)) if isinstance(picture, Path) else picture
     scale = read_scale(pixels)
     if scale.lines < MANY_LINES:
         log.warning("Only %d lines were found. Make sure that they are the scale's.", scale.lines)

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ...stages.capture.formats.appearance import opaque
 from ...stages.capture.formats.picture_files import read_picture
 from ...stages.depth.metrology.measuring import levelled_heights, measure
 from ...stages.depth.metrology.model import Measurements, Request
@@ -97,7 +98,7 @@ class Surface:
         if not isinstance(self._picture, Path):
             return self._picture
         try:
-            return read_picture(self._picture)[0].pixels
+            return opaque(*read_picture(self._picture))
         except InputError as error:
             log.warning("The report has no picture: %s", error)
             return None

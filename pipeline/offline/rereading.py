@@ -37,6 +37,7 @@ class _Rereader:
             if at < self._next:
                 self._frames, self._next = self._source.frames_at(self._numbers[at:]), at
             frame, self._next = next(islice(self._frames, at - self._next, None), None), at + 1
-        if frame is None or FrameFormat.of(frame.pixels) != self._loader.form:
+        form = self._loader.form
+        if frame is None or FrameFormat.of(frame.pixels, alpha=form.alpha) != form:
             raise InputError("The input changed while it was being fused.")
         return self._loader.working(frame.pixels)

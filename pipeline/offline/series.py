@@ -93,7 +93,8 @@ class _SeriesFuser:
         if self._chain is None and not frame.usable:
             self._unreadable.append(frame)
             return
-        self._chain = self._chain or self._new_chain(FrameFormat.of(frame.pixels))
+        form = FrameFormat.of(frame.pixels, alpha=self._optical.alpha)
+        self._chain = self._chain or self._new_chain(form)
         items = self._chain.prepare(frame)
         self._catch_up()
         self._fusing = self._thread.submit(self._chain.fuse, items)

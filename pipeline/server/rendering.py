@@ -4,7 +4,13 @@ import cv2
 import numpy as np
 
 from ...stages.frames import Array
-from ...stages.imaging.display import coloured_depth, depth_range, display_range, visible
+from ...stages.imaging.display import (
+    coloured_depth,
+    depth_range,
+    display_range,
+    over_white,
+    visible,
+)
 from ...stages.imaging.filters import (
     blocks_in,
     gaussian,
@@ -56,6 +62,9 @@ def render(memory: SharedArrays, wanted: ViewRequest) -> Array:
     if wanted.black is not None and wanted.white is not None and wanted.black < wanted.white:
         limits = wanted.black, wanted.white
     picture = visible(shrink(part, factor), limits)
+    if canvas.opacity is not None and whole is not memory.camera:
+        opacity = canvas.opacity[y : y + size[0], x : x + size[1]]
+        picture = over_white(picture, np.atleast_3d(shrink(opacity, factor)))
     if wanted.view != "peaking":
         return picture
     threshold = np.percentile(_detail(_sample_rows(canvas.preview)), _PEAKING_PERCENTILE)

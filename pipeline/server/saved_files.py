@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from aiohttp import web
 
+from ...stages.capture.formats.appearance import opaque
 from ...stages.capture.formats.listing import natural_order
 from ...stages.capture.formats.picture_files import read_picture
 from ...stages.imaging.display import visible
@@ -70,5 +71,5 @@ def locate(root: Path, name: str) -> Path:
 @lru_cache(_MOST_LISTED)
 def thumbnail(path: Path, _modified: int) -> bytes:
     """A small JPEG. The time of modification is an argument so that a changed file is read anew."""
-    pixels = visible(np.ascontiguousarray(read_picture(path)[0].pixels))
+    pixels = visible(np.ascontiguousarray(opaque(*read_picture(path))))
     return jpeg(shrink(pixels, shrink_factor(pixels.shape, _THUMBNAIL_PIXELS)))

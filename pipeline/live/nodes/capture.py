@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from ....stages.capture.opening import SourceSettings, open_source
-from ....stages.capture.source import Source
+from ....stages.capture.source import Optical, Source
 from ....stages.errors import InputError
 from ....stages.frames import Frame, FrameFormat, require_format
 from ...core.loading import Loader
@@ -47,6 +47,7 @@ class CaptureNode(Node):
         self._pool = Pool(0)
         self._source: Source | None = None
         self._form: FrameFormat | None = None
+        self._announced = Optical()
         self._loader: Loader | None = None
         self._loader_is_stale = False
         """The flat or the dark has been changed, which holds from the next boundary."""
@@ -125,7 +126,9 @@ class CaptureNode(Node):
             if frame.usable and self._form and not source.resizes:
                 require_format(frame, self._form, counters.captured)
             self._send(self._splitter.before_capture(frame))
-            if frame.usable and (form := FrameFormat.of(frame.pixels)) != self._form:
+            optical = source.optical_of(frame.series)
+            form = FrameFormat.of(frame.pixels, alpha=optical.alpha)
+            if frame.usable and form != self._form:
                 self._change_format(form, source, drops=drops)
             self._taker.add(frame, source.optical)
             if not source.live:
@@ -134,7 +137,7 @@ class CaptureNode(Node):
                 # A source that has fallen behind goes on from there, without a burst to catch up.
                 due = max(due + 1 / fps, time.monotonic() - (1 / fps if due else 0))
                 self._stopped.wait(due - time.monotonic())
-            self._deliver(frame, drops=drops)
+            self._deliver(frame, optical, drops=drops)
             self._send(self._splitter.after_capture(frame))
             if self._stopped.is_set() or counters.captured >= (settings.frames or 2**62):
                 return
@@ -150,7 +153,7 @@ class CaptureNode(Node):
             if not self._stopped.is_set():
                 self._loader = Loader(self.context.config.capture, form, source.optical)
                 self._go.clear()
-                self._form = form
+                self._form, self._announced = form, source.optical
                 self.context.tell_supervisor(SourceInfo.of(form, source, drops=drops))
         self._go.wait()
 
@@ -162,7 +165,7 @@ class CaptureNode(Node):
                 self._fail(error)
         self._loader_is_stale = False
 
-    def _deliver(self, frame: Frame, *, drops: bool) -> None:
+    def _deliver(self, frame: Frame, optical: Optical, *, drops: bool) -> None:
         counters, arrived = self.context.counters, time.monotonic()
         if self._loader is None:
             if frame.name:  # there is no stack yet whose warning could name it
@@ -186,10 +189,11 @@ class CaptureNode(Node):
                 counters.dropped += slot is None
             if slot is not None:
                 if frame.usable:
-                    self._loader.load(frame.pixels, self._memory.slots[slot].pixels)
-                self.context.pass_on(
-                    Ticket.of(frame, slot=slot, number=number, captured_at=captured_at)
-                )
+                    self._loader.load(frame.pixels, self._memory.slots[slot])
+                ticket = Ticket.of(frame, slot=slot, number=number, captured_at=captured_at)
+                if optical is not self._announced:
+                    ticket = ticket.model_copy(update={"optical": optical})
+                self.context.pass_on(ticket)
 
     def _send(self, message: Message | None) -> None:
         with self._stream:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 from weakref import ref
 
+from ....stages.capture.source import Optical
 from ...config import Config
 from ...core.builder import Finished, StackBuilder
 from ...core.doubts.telling import Teller
@@ -55,6 +56,10 @@ class Job(NamedTuple):
     ) -> Self:
         state = ref(builder), builder.counts, builder.config
         return cls(builder.freeze(), builder.config, state, memory, source, captured_at)
+
+    @property
+    def optical(self) -> Optical:
+        return self.finished.optical or self.source.optical
 
 
 class Finisher:
@@ -104,7 +109,7 @@ class Finisher:
             if folder and request and request.handover:
                 path = hand_over(result, folder)
             elif folder:
-                path = save_numbered(result, job.source.optical, folder)
+                path = save_numbered(result, job.optical, folder)
             if path:
                 context.tell_supervisor(Saved(request=number, path=path, problem=problem))
         except Exception as error:
@@ -116,7 +121,7 @@ class Finisher:
 
         A live sweep cannot be had again, so no failure of the final pass may lose it.
         """
-        arguments = job.finished, job.config, job.source.optical
+        arguments = job.finished, job.config, job.optical
         if job.hurried:
             return finish_as_previewed(*arguments, _TOO_FAST), ""
         if self._last is None or self._last[0] != job.state:
@@ -130,9 +135,7 @@ class Finisher:
                 problem = f"The final pass failed, so the picture is as it was previewed. {reason}"
                 log.warning("%s", problem)
                 uncropped = job.config.updated({"output.crop": False})  # cropping can fail too
-                return finish_as_previewed(
-                    job.finished, uncropped, job.source.optical, problem
-                ), problem
+                return finish_as_previewed(job.finished, uncropped, job.optical, problem), problem
         return self._last[1], ""
 
     def _tell(self, job: Job, warnings: list[str], said: Collection[str] = ()) -> None:

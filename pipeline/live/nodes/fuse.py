@@ -134,7 +134,7 @@ class FuseNode(Node):
             config, size = self.context.config, self._memory.form.size
             units, _ = calibrate(config, optical, size, has_z=False)
             across, down = units.pixel_size_um, units.pixel_height_um
-            pixels = self._memory.form.restore(slot.pixels.copy())
+            pixels = self._memory.form.restore(slot.pixels.copy(), slot.opacity)
             self._raw.keep(pixels, ticket.z, replace(optical, pixel_size=across, pixel_height=down))
         self.context.counters.count(ticket, self._builder.counts)
 

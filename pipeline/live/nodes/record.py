@@ -9,7 +9,7 @@ import numpy as np
 
 from ....stages.errors import RunError
 from ....stages.frames import Array, FrameFormat
-from ....stages.imaging.display import coloured_depth
+from ....stages.imaging.display import coloured_depth, over_white
 from ...core.result import Result, region_of
 from ...outputs.atomic import write_failure
 from ..background import RECORDING, Throttle
@@ -88,13 +88,15 @@ class RecordNode(Node):
 
     def _write_preview(self, at: float) -> None:
         if self._memory:
-            self._write(self._memory.canvas.preview, self._memory.canvas.depth, at)
+            canvas = self._memory.canvas
+            self._write(over_white(canvas.preview, canvas.opacity), canvas.depth, at)
 
     def _write_result(self, result: Result, at: float) -> None:
         """A cropped result is shown where it lies on the canvas, with black round it."""
         assert self._memory is not None
         picture = np.atleast_3d(result.image)
-        picture = FrameFormat.of(picture).working(picture)
+        form = FrameFormat.of(picture, alpha=self._memory.form.alpha)
+        picture = over_white(form.working(picture), form.opacity(picture) if form.alpha else None)
         depth = np.atleast_3d(result.depth).mean(axis=2)
         if result.description.settings["output"]["crop"]:
             geometry = self._memory.geometry

@@ -42,7 +42,8 @@ class ReferenceTaker:
             if not (self._request and self._request.reference and frame.usable):
                 return
             try:
-                self._average = self._average or Average(FrameFormat.of(frame.pixels))
+                form = FrameFormat.of(frame.pixels, alpha=optical.alpha)
+                self._average = self._average or Average(form)
                 self._average.add(frame)
                 if self._average.count == _FRAMES or time.monotonic() > self._asked_at + _LONGEST:
                     kind, folder = self._request.reference, self._request.folder

@@ -47,7 +47,7 @@ def result_from_preview(
         origin=memory.geometry.origin,
         warnings=["This is the preview of an interrupted run. It has had no final pass."],
     )
-    image = form.restore(canvas.preview.copy())
+    image = form.restore(canvas.preview.copy(), canvas.opacity)
     ends = counters.lowest, counters.highest
     step = (ends[1] - ends[0]) / max(counters.stack_fused - 1, 1) if counters.has_z else 1.0
     uncertainty, validity = rough_errors(depth, confidence, step, ends)

@@ -4,11 +4,13 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError, RunError
 from ...frames import Frame
+from ..formats.appearance import with_alpha_if
 from ..formats.listing import is_ours, looks_like_picture, natural_order
 from ..formats.orientations import announce, fits_better, likeness, reoriented
 from ..formats.picture_files import (
@@ -87,14 +89,20 @@ class WatchedFolder(Source):
     def _read(self, path: Path, unchanged_for: float, waiting: Iterable[Path]) -> Frame | None:
         """None if the file cannot be read yet, and should be tried again."""
         try:
-            frame, self.optical = read_picture(path)
+            frame, optical = read_picture(path)
             stated = read_orientation(path)
         except InputError as error:
             if unchanged_for < _GIVE_UP_SECONDS:
                 return None
             log.warning("%s Skipping it.", error)
             return unreadable(path, error)
-        return frame if is_ours(path) else self._oriented(path, frame, stated, waiting)
+        if is_ours(path):
+            return frame
+        # Files with and without opacity must not part a stack, so the first one decides.
+        alpha = optical.alpha if self._last is None else self.optical.alpha
+        frame = replace(frame, pixels=with_alpha_if(frame.pixels, has=optical.alpha, wanted=alpha))
+        self.optical = replace(optical, alpha=alpha)
+        return self._oriented(path, frame, stated, waiting)
 
     def _oriented(self, path: Path, frame: Frame, stated: int, waiting: Iterable[Path]) -> Frame:
         """Turned like the last frame, or the first like most of the files that are there."""

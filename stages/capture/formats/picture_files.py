@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...frames import UNREADABLE, Frame, FrameFormat, require_format
 from ..entries import load_entry
 from ..source import Optical
+from .appearance import with_alpha_if
 from .orientations import announce, fits_better, reoriented
 from .table import FORMATS, JPEG, Format, format_by_suffix, picture_format_names
 
@@ -52,7 +53,9 @@ class PictureFiles:
 
     def read(self, path: Path) -> Frame:
         try:
-            frame, _ = self._read_turned(path)
+            frame, optical = self._read_turned(path)
+            pixels = with_alpha_if(frame.pixels, has=optical.alpha, wanted=self.optical.alpha)
+            frame = replace(frame, pixels=pixels)
             require_format(frame, self.form, 0)
         except InputError as error:
             if not self._skip_bad:

@@ -12,6 +12,7 @@ from harness import write_frames, write_video
 from sweepfuse.pipeline import Config, fuse
 from sweepfuse.pipeline.cli.stack import run_stack
 from sweepfuse.pipeline.outputs.exports import Exports
+from sweepfuse.stages.capture.formats.appearance import opaque
 from sweepfuse.stages.capture.formats.finding import find_files
 from sweepfuse.stages.capture.formats.picture_files import read_picture
 from sweepfuse.stages.imaging.display import visible
@@ -78,7 +79,7 @@ def test_a_picture_is_read_as_a_viewer_shows_it(frames, tmp_path, mode, suffix):
     Image.fromarray(frames[0]).convert(mode).save(path)
     with Image.open(path) as saved:
         shown = np.asarray(saved.convert("L" if mode in ("L", "LA", "1") else "RGB"))
-    assert np.abs(read_picture(path)[0].pixels.astype(int) - shown).max() <= 2
+    assert np.abs(opaque(*read_picture(path)).astype(int) - shown).max() <= 2
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "webp", "tif"])
