@@ -116,8 +116,8 @@ def _average(kind: Kind, path: Path) -> Average:
     """The mean of all the frames in a file or folder."""
     files, average = _files(kind, path), None
     try:
-        for frame in _frames_in(files):
-            average = average or Average(FrameFormat.of(frame.pixels))
+        for frame, optical in _frames_in(files):
+            average = average or Average(FrameFormat.of(frame.pixels, alpha=optical.alpha))
             average.add(frame)
     except InputError as error:
         reason = str(error).partition(" To go on without it")[0]
@@ -127,7 +127,7 @@ def _average(kind: Kind, path: Path) -> Average:
     return average
 
 
-def _frames_in(files: list[Path]) -> Iterator[Frame]:
+def _frames_in(files: list[Path]) -> Iterator[tuple[Frame, Optical]]:
     """A TIFF file may call its pages planes or time points, or be one frame of several channels."""
     source, problem = None, None
     for axis in ("Z", "T") if len(files) == 1 else ():
@@ -138,7 +138,8 @@ def _frames_in(files: list[Path]) -> Iterator[Frame]:
     if source is None and problem and not looks_like_picture(files[0]):
         raise problem
     if source is None:
-        yield from PictureFiles(files).frames()
+        pictures = PictureFiles(files)
+        yield from ((frame, pictures.optical) for frame in pictures.frames())
         return
     with closing(source):
-        yield from source.frames()
+        yield from ((frame, source.optical) for frame in source.frames())

@@ -35,6 +35,7 @@ class Stored:
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     picture: Path | Array | None = None
+    name: str = "Surface"
 
 
 def from_result(result: Result) -> Stored:
@@ -58,7 +59,7 @@ def from_path(path: Path) -> Stored:
             f"{file} holds {depth.dtype} pixels, so it is a picture and not a height map. "
             "`sweepfuse stack --depth FILE` writes one."
         )
-    stored, folder = Stored(depth, calibration, files=[file]), file.parent
+    stored, folder = Stored(depth, calibration, files=[file], name=path.resolve().name), file.parent
     in_stack = file.name == "depth.tif" and (folder / "stack.json").is_file()
     if in_stack and (folder / "fused.tif").is_file():
         stored.picture = folder / "fused.tif"

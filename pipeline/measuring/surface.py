@@ -15,7 +15,7 @@ from ...stages.errors import InputError
 from ...stages.frames import Array
 from ..core.result import Result
 from ..outputs.atomic import draft_of, require_writable_file
-from .reading import from_path, from_result, height_map
+from .reading import Stored, from_path, from_result, height_map
 from .report import report
 from .surface_files import gsf, x3p
 from .table import as_csv
@@ -30,7 +30,7 @@ class Surface:
 
     def __init__(
         self,
-        source: Result | str | PathLike[str],
+        source: Result | Stored | str | PathLike[str],
         *,
         channel: int | None = None,
         pixel_size: float | tuple[float, float] | None = None,
@@ -40,21 +40,31 @@ class Surface:
     ) -> None:
         """`pixel_size`, in µm or as (across, down), or `objective` overrides the source's own.
         `z_step` takes heights in frames to µm. `picture` is for the report."""
-        stored = from_result(source) if isinstance(source, Result) else from_path(Path(source))
-        self._name = "Surface" if isinstance(source, Result) else Path(source).resolve().name
+        if isinstance(source, Stored):
+            stored = source
+        else:
+            stored = from_result(source) if isinstance(source, Result) else from_path(Path(source))
+        self._name = stored.name
         self._files, self._picture = stored.files, Path(picture) if picture else stored.picture
-        self._map = height_map(stored, channel, pixel_size, z_step, objective)
+        self.height_map = height_map(stored, channel, pixel_size, z_step, objective)
 
     def measure(self, **request: Any) -> Measurements:
         """The keywords are the fields of `Request`, such as `level=True, roughness=True`."""
-        answer = measure(self._map, _checked(request))
+        answer = self.answer(checked_request(request))
         for warning in answer.warnings:
             log.warning("%s", warning)
         return answer
 
-    def heights(self, measurements: Measurements | None = None) -> Array:
-        """Levelled as they were for `measurements`, with NaN where they were not measured."""
-        return levelled_heights(self._map, measurements.request if measurements else Request())
+    def answer(self, request: Request) -> Measurements:
+        """`measure` for a caller who shows the warnings itself, so they are not logged."""
+        return measure(self.height_map, request)
+
+    def heights(
+        self, measurements: Measurements | None = None, *, everywhere: bool = False
+    ) -> Array:
+        """Levelled as for `measurements`. Unless `everywhere`, NaN where they were not measured."""
+        request = measurements.request if measurements else Request()
+        return levelled_heights(self.height_map, request, everywhere=everywhere)
 
     def export(
         self,
@@ -80,14 +90,14 @@ class Surface:
         note: str = "",
     ) -> bytes:
         """The content of the file that `export` writes."""
-        answer, name = measurements or measure(self._map, Request()), name or self._name
+        answer, name = measurements or self.answer(Request()), name or self._name
         # A file's name may hold bytes that are no Unicode.
         name, note = (text.encode(errors="replace").decode() for text in (name, note))
         match suffix.lower():
             case ".x3p":
-                return x3p(self._map, self.heights(answer), name, note)
+                return x3p(self.height_map, self.heights(answer), name, note)
             case ".gsf":
-                return gsf(self._map, self.heights(answer), name, note)
+                return gsf(self.height_map, self.heights(answer), name, note)
             case ".csv":
                 return as_csv(answer, name, note)
             case ".html":
@@ -104,7 +114,7 @@ class Surface:
             return None
 
 
-def _checked(request: dict[str, Any]) -> Request:
+def checked_request(request: dict[str, Any]) -> Request:
     try:
         return Request.model_validate(request)
     except ValidationError as error:

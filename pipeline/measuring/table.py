@@ -11,6 +11,8 @@ from ...stages.depth.metrology.model import Figure, Measurements
 
 
 class Row(NamedTuple):
+    of: str
+    """The measurement that it belongs to, as `Measurements.shares` names it."""
     name: str
     figure: Figure
     unit: str
@@ -29,21 +31,22 @@ def rows(answer: Measurements) -> Iterator[Row]:
     unit, lateral, shares = answer.unit, answer.lateral_unit, answer.shares
     if answer.tilt:
         for axis, slope in answer.tilt:
-            yield Row(f"Tilt in {axis}", slope, f"{unit}/{lateral}", shares["tilt"])
+            yield Row("tilt", f"Tilt in {axis}", slope, f"{unit}/{lateral}", shares["tilt"])
     if answer.step:
-        yield Row("Step", answer.step, unit, shares["step"])
+        yield Row("step", "Step", answer.step, unit, shares["step"])
     for name in ("Sa", "Sq", "Sz"):
         if figure := getattr(answer, name):
-            yield Row(name, figure, unit, shares["roughness"])
+            yield Row("roughness", name, figure, unit, shares["roughness"])
     if volume := answer.volume:
-        yield Row("Volume above", volume.above, volume.unit, shares["volume"])
-        yield Row("Volume below", volume.below, volume.unit, shares["volume"])
-        yield Row("Net volume", volume.net, volume.unit, shares["volume"])
+        yield Row("volume", "Volume above", volume.above, volume.unit, shares["volume"])
+        yield Row("volume", "Volume below", volume.below, volume.unit, shares["volume"])
+        yield Row("volume", "Net volume", volume.net, volume.unit, shares["volume"])
     units = {"length": lateral, "rise": unit, "distance": unit, "angle": "°"}
     for number, segment in enumerate(answer.profile.segments if answer.profile else (), 1):
         for name, its_unit in units.items():
             if figure := getattr(segment, name):
-                yield Row(f"Profile {number}: {name}", figure, its_unit, segment.measured)
+                label = f"Profile {number}: {name}"
+                yield Row("profile", label, figure, its_unit, segment.measured)
 
 
 def conditions(answer: Measurements) -> Iterator[tuple[str, str]]:

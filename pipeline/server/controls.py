@@ -1,11 +1,11 @@
-"""Turns the requests that change something into calls to the supervisor.
+"""Turns the requests that change something into calls to the supervisor or a saved stack.
 
 None of them takes a path: the server alone chooses what to read and where to write.
 """
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Collection
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,15 @@ from aiohttp import web
 from ...stages.errors import InputError, RunError
 from ...stages.sensor.references import KINDS
 from ..core.loading import Loader
+from ..core.objectives import check_objective
 from ..core.result import Description
 from ..live.ipc.messages import Command
-from ..live.supervision.supervisor import Supervisor
+from ..live.supervision.supervisor import State, Supervisor
+from ..measuring.calibrating import calibrated, keep
 from ..methods.running import require_feasible
 from ..outputs.atomic import require_writable_folder
-from .forms import Changes, Knob, Nothing, Reference, Switch, read
+from .forms import Changes, Knob, Micrometer, Nothing, Reference, Switch, read
+from .subjects.saved import Saved
 
 LIVE_SETTINGS = (
     "mode",
@@ -35,6 +38,7 @@ LIVE_SETTINGS = (
     "refine.alpha",
     "capture.pixel_size",
     "capture.z_step",
+    "capture.objective",
     "output.crop",
     "output.extras",
 )
@@ -44,8 +48,8 @@ LIVE_SETTINGS = (
 class Controls:
     """One handler for each route of the same name. docs/http-api.md describes them."""
 
-    def __init__(self, run: Supervisor, on_quit: Callable[[], None]) -> None:
-        self._run, self._on_quit = run, on_quit
+    def __init__(self, run: Supervisor) -> None:
+        self._run = run
 
     async def reset(self, request: web.Request) -> web.Response:
         await read(request, Nothing)
@@ -70,11 +74,6 @@ class Controls:
         await read(request, Nothing)
         self._run.pause(True)
         self._run.end_stack("stop")
-        return web.json_response({})
-
-    async def quit(self, request: web.Request) -> web.Response:
-        await read(request, Nothing)
-        self._on_quit()
         return web.json_response({})
 
     async def save(self, request: web.Request) -> web.Response:
@@ -106,14 +105,26 @@ class Controls:
     async def settings(self, request: web.Request) -> web.Response:
         run = self._run
         if request.method == "POST":
-            changes = (await read(request, Changes)).root
-            if others := changes.keys() - set(LIVE_SETTINGS):
-                raise InputError(f"{min(others)} cannot be changed while running.")
-            config = run.config.updated(changes)
+            config = run.config.updated(await _changes(request, LIVE_SETTINGS))
+            if run.memory and config.capture != run.config.capture:
+                check_objective(config, run.memory.form.size)
             if run.memory and config.method != run.config.method:
                 require_feasible(config.method, run.memory.form, run.counters.stack_fused)
             run.configure(config)
         return web.json_response(self._settings())
+
+    async def calibrate(self, request: web.Request) -> web.Response:
+        run, wish = self._run, await read(request, Micrometer)
+        if run.state is not State.RUNNING or not run.memory:
+            raise RunError("No frames are coming, so there is no picture of a micrometer.")
+        frame = run.memory.form.restore(run.memory.camera.copy())
+        objective, scale = await asyncio.to_thread(calibrated, frame, wish.division, wish.name)
+        keep(objective)
+        # Ended first, so that a stack which is saved now has the calibration that it was made with.
+        run.end_stack("reset")
+        chosen = {"capture.objective": objective.name, "capture.pixel_size": None}
+        run.configure(run.config.updated(chosen))
+        return web.json_response(objective.model_dump(mode="json") | {"lines": scale.lines})
 
     async def references(self, request: web.Request) -> web.Response:
         if request.method == "POST":
@@ -150,6 +161,21 @@ class Controls:
             raise RunError(refusal)
         self._run.send(command)
         return web.json_response({})
+
+
+async def saved_settings(saved: Saved, request: web.Request) -> web.Response:
+    """/api/settings for a saved stack, whose files stay as they are."""
+    if request.method == "POST":
+        config = saved.config.updated(await _changes(request, saved.settings()))
+        await asyncio.to_thread(saved.configure, config)
+    return web.json_response(saved.settings())
+
+
+async def _changes(request: web.Request, allowed: Collection[str]) -> dict[str, Any]:
+    changes = (await read(request, Changes)).root
+    if others := changes.keys() - set(allowed):
+        raise InputError(f"{min(others)} cannot be changed while running.")
+    return changes
 
 
 def _unused_recording_path(folder: Path) -> Path:

@@ -1,6 +1,6 @@
 """Checks a request's query or JSON body, and turns it into a typed object."""
 
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field, RootModel, ValidationError
@@ -11,13 +11,24 @@ from ...stages.sensor.references import Kind
 Model = TypeVar("Model", bound=BaseModel)
 _MOST_COORDINATE = 10**6
 """Pixels. Beyond any picture, so that as a width or height it means "up to the edge"."""
+Unmeasured = Literal["show", "mark", "hide"]
+_Name = Annotated[str, Field(pattern="^[0-9a-f]{16}$")]
+"""What a measurement is kept under."""
 
 
 class Form(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class ViewRequest(Form):
+class Heights(Form):
+    """Which heights are wanted, and what becomes of the points that were not measured."""
+
+    measurement: _Name | None = None
+    """Those that this was measured on, levelled as for it. Unset: the present ones."""
+    unmeasured: Unmeasured = "show"
+
+
+class ViewRequest(Heights):
     """Which view is wanted, and which part of it, in the picture's own pixels.
 
     `shrink` divides the resolution. `black` and `white` are the pixel values at the ends of the
@@ -47,6 +58,34 @@ class Line(Form):
     y0: float = Field(ge=-_MOST_COORDINATE, le=_MOST_COORDINATE)
     x1: float = Field(ge=-_MOST_COORDINATE, le=_MOST_COORDINATE)
     y1: float = Field(ge=-_MOST_COORDINATE, le=_MOST_COORDINATE)
+
+
+class Measure(Form):
+    model_config = ConfigDict(extra="forbid")
+    request: dict[str, Any] = {}
+    """The keywords of `Surface.measure`, with places in the picture's own pixels."""
+    channel: int = Field(default=0, ge=0)
+    like: _Name | None = None
+    """A measurement whose heights will do, even if more frames have been fused since."""
+
+
+class OfMeasurement(Form):
+    measurement: _Name
+
+
+class Export(OfMeasurement):
+    model_config = ConfigDict(extra="forbid")
+    format: Literal["html", "csv", "x3p", "gsf"]
+    name: str = Field(default="", max_length=200)
+    note: str = Field(default="", max_length=10_000)
+
+
+class Micrometer(Form):
+    """Calibrates an objective from the camera's frame. `division` is in µm."""
+
+    model_config = ConfigDict(extra="forbid")
+    name: str = Field(max_length=100)
+    division: float = Field(gt=0)
 
 
 class Switch(Form):

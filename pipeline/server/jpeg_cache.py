@@ -5,10 +5,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from ...stages.frames import Array
 from ..live.background import VIEWERS, Throttle, lower_priority
-from ..live.supervision.supervisor import Supervisor
+from .bench import Bench
 from .forms import ViewRequest
-from .rendering import jpeg, render
+from .rendering import Part, jpeg
+from .subjects.relief import Relief
+from .subjects.subject import Subject
 
 _FRESH_FOR = 1 / 25
 """Seconds for which a JPEG counts as fresh. Less gives smoother viewing, for more encoding."""
@@ -27,16 +30,16 @@ class Picture(NamedTuple):
 
 
 class JpegCache:
-    def __init__(self, run: Supervisor) -> None:
-        self._run = run
+    def __init__(self, subject: Subject, bench: Bench) -> None:
+        self._subject, self._bench = subject, bench
         self._latest: dict[ViewRequest, Picture] = {}
-        self._encoding, self._throttle = asyncio.Lock(), Throttle(VIEWERS, run.counters)
+        self._encoding, self._throttle = asyncio.Lock(), Throttle(VIEWERS, subject.counters)
         self._thread = ThreadPoolExecutor(1, initializer=lower_priority)
         self.encoded = 0
 
     async def picture(self, wanted: ViewRequest, after: int = -1) -> Picture:
         """Wait for a picture whose revision is not `after`."""
-        counters = self._run.counters
+        counters = self._subject.counters
         while True:
             if wanted.view in ("camera", "peaking"):
                 counters.watched_until = time.monotonic() + _WATCHED_FOR
@@ -52,21 +55,20 @@ class JpegCache:
     def _is_stale(self, wanted: ViewRequest) -> bool:
         """Whether there is something newer to show, and the last JPEG is old enough to replace."""
         found = self._latest.get(wanted)
-        if found is None or self._run.memory is None:
-            return self._run.memory is not None
+        if found is None or self._subject.size is None:
+            return self._subject.size is not None
         return (
-            found.revision != self._run.counters.revision
+            found.revision != self._subject.counters.revision
             and time.monotonic() > found.made_at + _FRESH_FOR
         )
 
     async def _encode(self, wanted: ViewRequest) -> None:
-        run, began = self._run, time.monotonic()
-        memory, revision = run.memory, run.counters.revision
-        assert memory is not None
+        began, revision = time.monotonic(), self._subject.counters.revision
+        kept = self._bench.relief(wanted.measurement) if wanted.measurement else None
 
         def work() -> tuple[bytes, float]:
             start = time.thread_time()
-            return jpeg(render(memory, wanted)), time.thread_time() - start
+            return jpeg(self._render(wanted, kept)), time.thread_time() - start
 
         data, cost = await asyncio.wrap_future(self._thread.submit(work))
         self._latest.pop(wanted, None)
@@ -75,3 +77,16 @@ class JpegCache:
             del self._latest[next(iter(self._latest))]  # the one encoded longest ago
         self._throttle.charge(began, cost)
         self.encoded += 1
+
+    def _render(self, wanted: ViewRequest, relief: Relief | None) -> Array:
+        subject = self._subject
+        assert subject.size is not None
+        part = Part.of(wanted, subject.size)
+        if wanted.view != "height" and wanted.unmeasured == "show":
+            return subject.picture(wanted, part)
+        relief = relief or subject.relief()
+        in_colours = wanted.view == "height"
+        picture = relief.coloured(part) if in_colours else subject.picture(wanted, part)
+        if wanted.unmeasured == "show":
+            return picture
+        return relief.marked(picture, part, wanted.unmeasured)

@@ -1,22 +1,22 @@
-"""Answers the requests that change nothing: the page, pictures, measurements and saved files."""
+"""Answers the requests that change nothing: the page, pictures, heights and saved files."""
 
 import asyncio
 import html
-import time
 from pathlib import Path
 from urllib.parse import quote
 
 from aiohttp import web
 
-from ...stages.capture.source import without_password
-from ...stages.errors import RunError
-from ..live.supervision.supervisor import Supervisor
+from ..core.objectives import read_objectives
 from ..methods.table import METHODS
 from . import saved_files
-from .forms import After, Line, ViewRequest, read
+from .bench import Bench
+from .forms import After, Heights, Line, ViewRequest, read
 from .guard import Guard
-from .instruments import Instruments
 from .jpeg_cache import JpegCache
+from .subjects.live import Live
+from .subjects.saved import Saved
+from .subjects.subject import Subject
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -31,8 +31,9 @@ _FIRST_PICTURE_WAIT = 60.0
 class Queries:
     """One handler for each route. docs/http-api.md describes them."""
 
-    def __init__(self, run: Supervisor, guard: Guard) -> None:
-        self._run, self._guard, self._jpegs = run, guard, JpegCache(run)
+    def __init__(self, subject: Subject, bench: Bench, guard: Guard) -> None:
+        self._subject, self._bench, self._guard = subject, bench, guard
+        self._jpegs = JpegCache(subject, bench)
 
     async def page(self, request: web.Request) -> web.Response:
         files = {path.name: path for path in _PAGE.iterdir()}
@@ -43,27 +44,16 @@ class Queries:
         if file.name == "index.html":
             options = "".join(f"<option>{html.escape(name)}</option>" for name in METHODS)
             text = text.replace(_METHODS_PLACEHOLDER, options)
+            if isinstance(self._subject, Saved):
+                text = text.replace("<body>", '<body class="saved">')
         return web.Response(text=text, content_type=_TYPES[file.suffix], charset="utf-8")
 
     async def status(self, _: web.Request) -> web.Response:
-        run, counters = self._run, self._run.counters
-        present = {
-            "state": run.state,
-            "problem": str(run.error or run.restart_reason),
-            "source": without_password(run.name),
-            "mode": run.config.mode,
-            "paused": run.paused,
-            "recording": bool(run.config.output.record) and run.can_record,
-            "silent": counters.silent,
-            "strained": counters.strained_until > time.monotonic(),
-            "commands": run.source.commands if run.source else [],
-            "knob": counters.position / (run.config.sim.steps - 1) if run.name == "sim" else None,
-            "stack_number": counters.stack_number,
-            "stack_frames": counters.stack_fused,
+        counts = {
             "pictures_encoded": self._jpegs.encoded,
             "requests_rejected": self._guard.rejected,
         }
-        return web.json_response(run.report().model_dump() | present)
+        return web.json_response(self._subject.status() | counts)
 
     async def preview(self, request: web.Request) -> web.Response:
         """With `after`, waits a little for a newer picture, so that a page can simply ask again."""
@@ -81,6 +71,8 @@ class Queries:
         wanted, revision = await read(request, ViewRequest), -1
         kind = "multipart/x-mixed-replace; boundary=frame"
         response = web.StreamResponse(headers={"Content-Type": kind})
+        if self._subject.size:
+            await self._jpegs.picture(wanted)  # once the stream has begun, no refusal can be sent
         await response.prepare(request)
         try:
             await response.write(b"--frame\r\n")
@@ -93,17 +85,32 @@ class Queries:
             return response
 
     async def scene(self, _: web.Request) -> web.Response:
-        return web.json_response(self._instruments().scene() if self._run.memory else None)
-
-    async def missing(self, _: web.Request) -> web.Response:
-        return web.Response(body=self._instruments().missing_overlay(), content_type="image/png")
+        return web.json_response(self._subject.scene())
 
     async def profile(self, request: web.Request) -> web.Response:
-        return web.json_response(self._instruments().profile(await read(request, Line)))
+        line, wanted = await read(request, Line), await read(request, Heights)
+        return web.json_response(self._bench.relief(wanted.measurement).profile(line))
 
-    async def surface(self, _: web.Request) -> web.Response:
-        heights = self._instruments().surface()
+    async def surface(self, request: web.Request) -> web.Response:
+        wanted = await read(request, Heights)
+        relief = self._bench.relief(wanted.measurement)
+        heights = await asyncio.to_thread(relief.small, wanted.unmeasured)
         return web.Response(body=heights.tobytes(), headers={"X-Columns": str(heights.shape[1])})
+
+    async def objectives(self, _: web.Request) -> web.Response:
+        kept = await asyncio.to_thread(read_objectives)
+        return web.json_response(kept.model_dump(mode="json")["objectives"])
+
+
+class LiveQueries:
+    """Those that only a live run can answer."""
+
+    def __init__(self, live: Live) -> None:
+        self._live, self._run = live, live.run
+
+    async def missing(self, _: web.Request) -> web.Response:
+        overlay = self._live.instruments().missing_overlay()
+        return web.Response(body=overlay, content_type="image/png")
 
     async def stacks(self, _: web.Request) -> web.Response:
         return web.json_response(await asyncio.to_thread(saved_files.contents, self._run.folder))
@@ -119,8 +126,3 @@ class Queries:
         return web.FileResponse(
             path, headers={"Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
         )
-
-    def _instruments(self) -> Instruments:
-        if self._run.memory is None:
-            raise RunError("No frame has come yet.")
-        return Instruments(self._run, self._run.memory)

@@ -1,16 +1,12 @@
-"""Turns the shared canvas into the 8-bit picture of a requested view, and that into a JPEG."""
+"""Turns pixels into the 8-bit picture of the part that a request wants, and that into a JPEG."""
+
+from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
 
 from ...stages.frames import Array
-from ...stages.imaging.display import (
-    coloured_depth,
-    depth_range,
-    display_range,
-    over_white,
-    visible,
-)
+from ...stages.imaging.display import display_range, over_white, visible
 from ...stages.imaging.filters import (
     blocks_in,
     gaussian,
@@ -19,7 +15,6 @@ from ...stages.imaging.filters import (
     to_grey,
 )
 from ...stages.imaging.pyramid import split_octave
-from ..live.ipc.shared_arrays import SharedArrays
 from .forms import ViewRequest
 
 _USUAL_PIXELS = 1_000_000
@@ -35,40 +30,49 @@ _PEAKING_PERCENTILE = 75
 Higher marks less, and so a thinner slice of focus."""
 
 
-def render(memory: SharedArrays, wanted: ViewRequest) -> Array:
-    """The wanted part of a view as 8-bit RGB, shrunk by a whole factor."""
-    canvas = memory.canvas
-    pictures = {"camera": memory.camera, "peaking": memory.camera, "unrefined": canvas.composite}
-    whole = pictures.get(wanted.view, canvas.preview)
-    height, width = whole.shape[:2]
-    x, y = min(wanted.x, width - 1), min(wanted.y, height - 1)
-    size = min(wanted.height, height - y), min(wanted.width, width - x)
-    factor = shrink_factor(size, _USUAL_PIXELS)
-    if wanted.shrink:
-        power_of_two = 1 << (wanted.shrink.bit_length() - 1)  # rounded down
-        factor = max(power_of_two, shrink_factor(size, _MOST_PIXELS))
-    if wanted.view == "height":
-        # Heights are kept for square cells of pixels. This maps each output pixel to its cell.
-        side = canvas.geometry.cell_side
-        cells = np.array(
-            [[factor, 0, x + (factor - side) / 2], [0, factor, y + (factor - side) / 2]]
-        )
-        shape = blocks_in(size, factor)[::-1]
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        depth = cv2.warpAffine(canvas.depth, cells / side, shape, None, flags, cv2.BORDER_REPLICATE)
-        return coloured_depth(depth, depth_range(canvas.depth))
-    part = whole[y : y + size[0], x : x + size[1]]
-    limits = display_range(canvas.preview)
+class Part(NamedTuple):
+    """A rectangle of a picture, and the whole factor by which it is shrunk."""
+
+    x: int
+    y: int
+    size: tuple[int, int]
+    factor: int
+
+    @classmethod
+    def of(cls, wanted: ViewRequest, whole: tuple[int, int]) -> Self:
+        height, width = whole
+        x, y = min(wanted.x, width - 1), min(wanted.y, height - 1)
+        size = min(wanted.height, height - y), min(wanted.width, width - x)
+        factor = shrink_factor(size, _USUAL_PIXELS)
+        if wanted.shrink:
+            power_of_two = 1 << (wanted.shrink.bit_length() - 1)  # rounded down
+            factor = max(power_of_two, shrink_factor(size, _MOST_PIXELS))
+        return cls(x, y, size, factor)
+
+    def cut(self, whole: Array) -> Array:
+        return whole[self.y : self.y + self.size[0], self.x : self.x + self.size[1]]
+
+    def centres(self) -> tuple[Array, Array]:
+        """Where the shrunk pixels lie in the whole picture: a row of x, and a column of y."""
+        rows, columns = (np.arange(count) + 0.5 for count in blocks_in(self.size, self.factor))
+        return self.x + self.factor * columns[None], self.y + self.factor * rows[:, None]
+
+
+def shown(whole: Array, part: Part, wanted: ViewRequest, fused: Array, opacity: Array | None = None) -> Array:
+    """A part as 8-bit RGB. The `fused` picture gives the display range, unless one is wanted."""
+    limits = display_range(fused)
     if wanted.black is not None and wanted.white is not None and wanted.black < wanted.white:
         limits = wanted.black, wanted.white
-    picture = visible(shrink(part, factor), limits)
-    if canvas.opacity is not None and whole is not memory.camera:
-        opacity = canvas.opacity[y : y + size[0], x : x + size[1]]
-        picture = over_white(picture, np.atleast_3d(shrink(opacity, factor)))
-    if wanted.view != "peaking":
+    picture = visible(shrink(part.cut(whole), part.factor), limits)
+    if opacity is None:
         return picture
-    threshold = np.percentile(_detail(_sample_rows(canvas.preview)), _PEAKING_PERCENTILE)
-    sharp = shrink(_detail(part), max(1, factor // 2)) > threshold
+    return over_white(picture, np.atleast_3d(shrink(part.cut(opacity), part.factor)))
+
+
+def peaked(picture: Array, camera: Array, part: Part, fused: Array) -> Array:
+    """The `picture` of a part of the camera's frame, with what is sharp in it marked."""
+    threshold = np.percentile(_detail(_sample_rows(fused)), _PEAKING_PERCENTILE)
+    sharp = shrink(_detail(part.cut(camera)), max(1, part.factor // 2)) > threshold
     mask = cv2.resize(sharp.view(np.uint8), picture.shape[1::-1], interpolation=cv2.INTER_NEAREST)
     return np.where(mask[..., None], np.array(_PEAKING_RGB, np.uint8), picture)
 

@@ -1,20 +1,65 @@
 """The table from each route to its handler. docs/http-api.md describes the routes."""
 
 from collections.abc import Callable
+from functools import partial
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
+from ...stages.errors import RunError
 from ..live.supervision.supervisor import Supervisor
-from .controls import Controls
+from .bench import Bench
+from .controls import Controls, saved_settings
+from .forms import Nothing, read
 from .guard import Guard
-from .queries import Queries
+from .queries import LiveQueries, Queries
+from .subjects.live import Live
+from .subjects.saved import NO_CAMERA, Saved
 
 _MOST_REQUEST_BYTES = 64_000
 """The largest body accepted. Real ones are a few settings; this bounds a client's use of memory."""
+_LIVE_QUERIES = {
+    "/api/missing.png": LiveQueries.missing,
+    "/api/stacks": LiveQueries.stacks,
+    "/api/thumbnails/{name}": LiveQueries.thumbnail,
+    "/api/files/{path:.+}": LiveQueries.download,
+}
+_CONTROLS = {
+    "/api/references": Controls.references,
+    "/api/calibrate": Controls.calibrate,
+    "/api/reset": Controls.reset,
+    "/api/save": Controls.save,
+    "/api/pause": Controls.pause,
+    "/api/start": Controls.start,
+    "/api/stop": Controls.stop,
+    "/api/boundary": Controls.boundary,
+    "/api/record": Controls.record,
+    "/api/sweep": Controls.sweep,
+    "/api/focus": Controls.focus,
+}
+"""For a saved stack, the routes of these two tables refuse."""
 
 
-def application(run: Supervisor, guard: Guard, on_quit: Callable[[], None]) -> web.Application:
-    queries, controls = Queries(run, guard), Controls(run, on_quit)
+def application(
+    run: Supervisor | Saved, guard: Guard, on_quit: Callable[[], None]
+) -> web.Application:
+    subject = run if isinstance(run, Saved) else Live(run)
+    bench = Bench(subject)
+    queries = Queries(subject, bench, guard)
+    live: dict[str, Handler] = dict.fromkeys([*_LIVE_QUERIES, *_CONTROLS], _refuse)
+    if isinstance(subject, Saved):
+        settings: Handler = partial(saved_settings, subject)
+    else:
+        asking, controls = LiveQueries(subject), Controls(subject.run)
+        live |= {path: partial(method, asking) for path, method in _LIVE_QUERIES.items()}
+        live |= {path: partial(method, controls) for path, method in _CONTROLS.items()}
+        settings = controls.settings
+
+    async def end(request: web.Request) -> web.Response:
+        await read(request, Nothing)
+        on_quit()
+        return web.json_response({})
+
     app = web.Application(middlewares=[guard.check], client_max_size=_MOST_REQUEST_BYTES)
     app.on_response_prepare.append(guard.add_headers)
     app.add_routes(
@@ -25,26 +70,21 @@ def application(run: Supervisor, guard: Guard, on_quit: Callable[[], None]) -> w
             web.get("/api/preview.jpg", queries.preview),
             web.get("/api/status", queries.status),
             web.get("/api/scene", queries.scene),
-            web.get("/api/missing.png", queries.missing),
             web.get("/api/profile", queries.profile),
             web.get("/api/surface", queries.surface),
-            web.get("/api/stacks", queries.stacks),
-            web.get("/api/thumbnails/{name}", queries.thumbnail),
-            web.get("/api/files/{path:.+}", queries.download),
-            web.get("/api/settings", controls.settings),
-            web.post("/api/settings", controls.settings),
-            web.get("/api/references", controls.references),
-            web.post("/api/references", controls.references),
-            web.post("/api/reset", controls.reset),
-            web.post("/api/save", controls.save),
-            web.post("/api/pause", controls.pause),
-            web.post("/api/start", controls.start),
-            web.post("/api/stop", controls.stop),
-            web.post("/api/boundary", controls.boundary),
-            web.post("/api/record", controls.record),
-            web.post("/api/sweep", controls.sweep),
-            web.post("/api/focus", controls.focus),
-            web.post("/api/quit", controls.quit),
+            web.get("/api/objectives", queries.objectives),
+            web.post("/api/measure", bench.measure),
+            web.get("/api/outdated", bench.outdated),
+            web.post("/api/export", bench.export),
+            web.get("/api/settings", settings),
+            web.post("/api/settings", settings),
+            web.post("/api/quit", end),
+            *(web.get(path, live[path]) for path in (*_LIVE_QUERIES, "/api/references")),
+            *(web.post(path, live[path]) for path in _CONTROLS),
         ]
     )
     return app
+
+
+async def _refuse(_: web.Request) -> web.Response:
+    raise RunError(NO_CAMERA)

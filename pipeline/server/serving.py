@@ -1,4 +1,4 @@
-"""Takes a live run, serves it from a thread of the supervisor's process, and gives the link."""
+"""Takes a live run or a saved stack, serves it from a thread, and gives the link."""
 
 import asyncio
 import errno
@@ -13,6 +13,7 @@ from ...stages.errors import RunError
 from ..live.supervision.supervisor import Supervisor
 from .guard import Guard
 from .routes import application
+from .subjects.saved import Saved
 
 DEFAULT_PORT = 8470
 _PORTS_TRIED = 50
@@ -20,7 +21,7 @@ _PORTS_TRIED = 50
 
 
 @contextmanager
-def serving(run: Supervisor, on_quit: Callable[[], None]) -> Iterator[str]:
+def serving(run: Supervisor | Saved, on_quit: Callable[[], None]) -> Iterator[str]:
     """Serve the page for as long as the block lasts. Yields the link."""
     host, port = run.config.server.host, run.config.server.port
     guard = Guard(host)

@@ -13,6 +13,7 @@ import numpy as np
 from ....stages.capture.source import Optical
 from ....stages.depth.rough import rough_errors
 from ....stages.errors import RunError
+from ....stages.frames import Array
 from ....stages.imaging.filters import enlarge
 from ...config import Config
 from ...core.finish import calibrate
@@ -48,11 +49,16 @@ def result_from_preview(
         warnings=["This is the preview of an interrupted run. It has had no final pass."],
     )
     image = form.restore(canvas.preview.copy(), canvas.opacity)
-    ends = counters.lowest, counters.highest
-    step = (ends[1] - ends[0]) / max(counters.stack_fused - 1, 1) if counters.has_z else 1.0
-    uncertainty, validity = rough_errors(depth, confidence, step, ends)
+    uncertainty, validity = preview_errors(depth, confidence, counters)
     depth, uncertainty = depth * np.float32(scale), uncertainty * np.float32(scale)
     return Result(image, depth, confidence, uncertainty, validity, description)
+
+
+def preview_errors(depth: Array, confidence: Array, counters: Counters) -> tuple[Array, Array]:
+    """A rough uncertainty and validity for the live heights."""
+    ends = counters.lowest, counters.highest
+    step = (ends[1] - ends[0]) / max(counters.stack_fused - 1, 1) if counters.has_z else 1.0
+    return rough_errors(depth, confidence, step, ends)
 
 
 class Checkpointer:

@@ -6,13 +6,23 @@ export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** What the page knows and what the user has chosen. */
 export const state = {
+  saved: document.body.classList.contains("saved"), // a saved stack, with no camera
   scene: null,
   status: null,
   view: "fused",
   peaking: false,
   missing: false,
+  hiding: false, // whether points that were not measured are hidden, or else marked
   measuring: false,
+  tool: "profile", // what a drag marks while measuring; null to pan
+  measured: null, // the server's answer to what is being measured
 };
+
+/** The query for the heights on show: while measuring, the very ones that were measured. */
+export const heightsWanted = () => ({
+  unmeasured: state.hiding ? "hide" : "mark",
+  ...(state.measured && { measurement: state.measured.measurement }),
+});
 
 const PATIENCE_MS = 4000; // for a GET; a POST may take as long as it needs, as saving does
 const RETRY_MS = 700; // added to the pause of a repeated task after it has failed
@@ -59,10 +69,12 @@ export const getJson = (route, query) => requestJson(address(route, query), { si
 export const getBlob = (route, query, signal = AbortSignal.timeout(PATIENCE_MS)) =>
   request(address(route, query), (answer) => answer.blob(), { signal });
 
+export const postJson = (route, body) => requestJson(`/api/${route}`, { method: "POST", body: JSON.stringify(body) });
+
 /** Resolves to the answer, or to null after telling the user what went wrong. */
 export async function post(route, body = {}) {
   try {
-    return await requestJson(`/api/${route}`, { method: "POST", body: JSON.stringify(body) });
+    return await postJson(route, body);
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     return refuse(error.message);

@@ -1,6 +1,6 @@
 // Wires the controls and keys, and keeps the page in step with the server.
 
-import { $, $$, formatNumber, getJson, list, make, post, postWhileLive, repeat, say, setProblem, show, state } from "./api.js";
+import { $, $$, getJson, list, make, post, postWhileLive, repeat, say, setProblem, show, state } from "./api.js";
 import { drawCurve, turnKnob } from "./focus.js";
 import { openPanel, showHealth } from "./panels.js";
 import { displayRange, draw, zoom } from "./picture.js";
@@ -19,7 +19,8 @@ function choose(changes) {
   for (const element of $$("#picture, #tools, #zoom, #scale")) element.hidden = !flat;
   $("#surface").hidden = flat;
   $("#legend").hidden = state.view !== "height";
-  $("#picture").classList.toggle("measuring", state.measuring);
+  $("#marking").hidden = flat && state.view !== "height";
+  $("#marking").classList.toggle("hiding", state.hiding);
   draw();
 }
 
@@ -39,6 +40,16 @@ function showWarnings(title, warnings) {
 }
 
 function showStatus(status) {
+  const title = state.saved ? "What is doubtful about this stack" : "The last stack is doubtful";
+  if (JSON.stringify(status.warnings) !== lastWarnings) showWarnings(title, status.warnings);
+  lastWarnings = JSON.stringify(status.warnings);
+  $("#source").textContent = status.source + (status.state === "ended" ? " (ended)" : "");
+  if (!state.saved) return showRun(status);
+  show($("#alert"), "");
+  $("#lamp").className = "";
+}
+
+function showRun(status) {
   const now = performance.now() / 1000;
   fusedCounts.push([now, status.frames_fused]);
   if (fusedCounts.length > 10) fusedCounts.shift();
@@ -47,11 +58,8 @@ function showStatus(status) {
   // A restart can be over between two looks at the status, and must still be told.
   if (status.restarts > restart.count) restart.toldUntil = performance.now() + 3000;
   restart.count = status.restarts;
-  if (JSON.stringify(status.warnings) !== lastWarnings) showWarnings("The last stack is doubtful", status.warnings);
-  lastWarnings = JSON.stringify(status.warnings);
   show($("#alert"), alertText(status));
   $("#lamp").className = alertText(status) ? "bad" : status.state === "running" && !status.paused ? "good" : "";
-  $("#source").textContent = status.source + (status.state === "ended" ? " (ended)" : "");
   $("#pause").textContent = status.paused ? "Resume" : "Pause";
   press($("#pause"), status.paused);
   press($("#record"), status.recording);
@@ -60,14 +68,15 @@ function showStatus(status) {
 }
 
 function showScene(scene) {
-  $("#coverage").textContent = `${Math.round(100 * scene.coverage)} %`;
-  $("#gap").hidden = !scene.gaps.length || state.status.state !== "running";
-  [$("#legend-low").textContent, $("#legend-high").textContent] = scene.height_range.map((value) => `${formatNumber(value)} ${scene.unit}`);
-  $("#legend i").style.background = `linear-gradient(to top, ${scene.palette})`;
   [$("#black").placeholder, $("#white").placeholder] = scene.display_range.map((value) => Number(value.toPrecision(4)));
   checkDisplayRange();
-  drawCurve();
+  $("[data-view=fused]").hidden = !scene.has_picture;
+  if (!scene.has_picture && state.view === "fused") choose({ view: "height" });
   draw();
+  if (state.saved) return;
+  $("#coverage").textContent = `${Math.round(100 * scene.coverage)} %`;
+  $("#gap").hidden = !scene.gaps.length || state.status.state !== "running";
+  drawCurve();
 }
 
 /** The server ignores a range that is empty or upside down, without an error. */
@@ -92,7 +101,13 @@ repeat("Status", 200, async () => {
 });
 
 for (const button of $$("[data-view]")) button.onclick = () => choose({ view: button.dataset.view });
-for (const button of $$("[data-panel]")) button.onclick = () => openPanel(button.dataset.panel);
+for (const button of $$("[data-panel]")) {
+  button.onclick = () => {
+    openPanel(button.dataset.panel);
+    // A camera's frame may lie anywhere on the stack, so marks on it would mislead.
+    if (state.measuring && ["camera", "split"].includes(state.view)) choose({ view: "fused" });
+  };
+}
 for (const button of $$("[data-toggle]")) {
   const name = button.dataset.toggle;
   button.onclick = () => {
@@ -140,13 +155,13 @@ for (const element of $$("main > canvas, .focus")) {
   element.addEventListener("wheel", onWheel, { passive: false });
 }
 
-const keyed = $$("[data-key]");
+const keyed = $$("[data-key]").filter((button) => !(state.saved && button.closest(".live")));
 const keyName = ({ dataset: { key } }) => (key === " " ? "Space" : key.toUpperCase());
 for (const button of keyed) button.title = `Key: ${keyName(button)}`;
 list($("#keys"), keyed.map((button) => [button.ariaLabel ?? button.textContent, keyName(button)]));
 addEventListener("keydown", (event) => {
   if (event.key === "Escape") return openPanel(null);
-  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, input:not([type=range])")) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, textarea, input:not([type=range])")) return;
   const key = event.key === "=" ? "+" : event.key.toLowerCase();
   const button = keyed.find((button) => button.dataset.key === key && button.offsetParent);
   if (!button) return;

@@ -1,6 +1,10 @@
-// The drawers: settings, saved stacks and health.
+// Opens the drawers, and fills those of the settings, the saved stacks and health.
 
 import { $, $$, getJson, list, make, post, postWhileLive, refuse, repeat, request } from "./api.js";
+import { followDrawer } from "./measure.js";
+
+// Each of these two gives the pixel size, so setting one clears the other.
+const RIVALS = { "capture.pixel_size": "capture.objective", "capture.objective": "capture.pixel_size" };
 
 const inputs = $$("[data-setting]");
 let listed = ""; // the saved stacks on show, as JSON, so that an unchanged list is not rebuilt
@@ -11,6 +15,7 @@ export function openPanel(name) {
     panel.hidden = panel.id !== name || !panel.hidden;
     button.setAttribute("aria-pressed", !panel.hidden);
   }
+  followDrawer();
 }
 
 function showSettings(settings, except) {
@@ -26,10 +31,11 @@ async function sendSetting(input) {
   const key = input.dataset.setting;
   // The value of such an input is empty, which would unset the setting.
   if (input.validity.badInput) return refuse(`${key}: that is not a number.`);
-  let value = input.value;
+  let value = input.value || null;
   if (input.type === "checkbox") value = input.checked;
-  if (input.type === "number") value = value === "" ? null : Number(value);
-  return ("newStack" in input.dataset ? postWhileLive : post)("settings", { [key]: value });
+  if (input.type === "number") value &&= Number(value);
+  const cleared = value !== null && RIVALS[key] && { [RIVALS[key]]: null };
+  return ("newStack" in input.dataset ? postWhileLive : post)("settings", { [key]: value, ...cleared });
 }
 
 let accepted = null; // the settings as the server last gave them

@@ -1,7 +1,9 @@
 // The flat views: fetching the part in view, and drawing it with its overlays.
 
-import { $, getBlob, repeat, clearedCanvas, sleep, state } from "./api.js";
-import { drawRulers, line } from "./rulers.js";
+import { $, getBlob, heightsWanted, repeat, clearedCanvas, sleep, state } from "./api.js";
+import { drawChart } from "./chart.js";
+import { dragging, drawMarks } from "./marks.js";
+import { drawLegend, drawRulers } from "./rulers.js";
 import { gestures, viewport } from "./viewport.js";
 
 const canvas = $("#picture");
@@ -33,7 +35,7 @@ class Feed {
   get wanted() {
     const view = layersWanted()[this.layer];
     const hasRoom = canvas.clientWidth > 0 && canvas.clientHeight > 0;
-    return view && hasRoom && state.scene && { view, ...viewport.region, ...displayRange() };
+    return view && hasRoom && state.scene && { view, ...viewport.region, ...displayRange(), ...(view === "height" && heightsWanted()) };
   }
 
   /** Stops waiting for a newer picture if the user has since chosen another view or part. */
@@ -73,6 +75,8 @@ export function draw() {
   const labels = LABELS[state.view];
   divider.hidden = !labels;
   for (const feed of feeds) feed.refresh();
+  drawLegend();
+  drawChart();
   if (canvas.hidden) return;
   const { context, width, height } = clearedCanvas(canvas);
   context.imageSmoothingEnabled = viewport.scale < 4;
@@ -91,7 +95,8 @@ export function draw() {
     context.imageSmoothingEnabled = true;
     context.drawImage(overlay, ...viewport.origin, state.scene.width * viewport.scale, state.scene.height * viewport.scale);
   }
-  drawRulers(context);
+  if (state.measuring) drawMarks(context);
+  drawRulers();
 }
 
 export function zoom(change) {
@@ -106,10 +111,15 @@ repeat("Overlay", 250, async () => {
   draw();
 });
 
+const marking = () => state.measuring && state.tool;
 gestures(canvas, {
-  start: (x, y) => state.measuring && zoom(() => line.begin(viewport.toPicture(x, y))),
-  drag: (dx, dy, x, y) => zoom(() => (state.measuring ? line.extend(viewport.toPicture(x, y)) : viewport.pan(dx, dy))),
-  pinch: (ratio, x, y) => zoom(() => viewport.zoomTo(viewport.scale * ratio, x, y)),
+  start: (x, y) => marking() && zoom(() => dragging.begin(x, y)),
+  drag: (dx, dy, x, y) => zoom(() => (marking() ? dragging.extend(x, y) : viewport.pan(dx, dy))),
+  pinch(ratio, x, y) {
+    dragging.cancel();
+    zoom(() => viewport.zoomTo(viewport.scale * ratio, x, y));
+  },
+  end: (lifted) => zoom(lifted ? dragging.end : dragging.cancel),
 });
 gestures(divider, {
   drag: (_dx, _dy, x) => zoom(() => (split = Math.min(0.98, Math.max(0.02, x / canvas.clientWidth)))),

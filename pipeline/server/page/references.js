@@ -1,6 +1,6 @@
 // The buttons that take and clear the flat and the dark, and the names of those in use.
 
-import { $, $$, getJson, postWhileLive, repeat, say } from "./api.js";
+import { $, $$, getJson, postWhileLive, repeat, say, state } from "./api.js";
 
 let changes = 0; // counted so that an answer from before a change cannot undo it on the page
 
@@ -31,7 +31,7 @@ for (const row of $$("[data-reference]")) {
 }
 
 repeat("Flat and dark", 1000, async () => {
-  if ($("#settings").hidden) return;
+  if (state.saved || $("#settings").hidden) return;
   const before = changes;
   const paths = await getJson("references");
   if (changes === before) showReferences(paths);

@@ -64,7 +64,7 @@ export const viewport = {
 };
 
 /** Reports drags of one pointer, and pinches of two, on an element. */
-export function gestures(element, { start, drag, pinch }) {
+export function gestures(element, { start, drag, pinch, end }) {
   const pointers = new Map();
   const place = (event) => {
     const box = canvas.parentElement.getBoundingClientRect();
@@ -87,6 +87,6 @@ export function gestures(element, { start, drag, pinch }) {
     pinch?.(span([x, y]) / span(before), ...other);
   });
   for (const name of ["pointerup", "pointercancel"]) {
-    element.addEventListener(name, (event) => pointers.delete(event.pointerId));
+    element.addEventListener(name, (event) => pointers.delete(event.pointerId) && end?.(name === "pointerup"));
   }
 }

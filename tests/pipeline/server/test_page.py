@@ -115,7 +115,7 @@ def test_each_view_shows_its_own_picture_and_measures_it(launch, page, sweep, fo
     box = page.locator("#picture").bounding_box()
     page.mouse.move(box["width"] / 2, box["y"] + box["height"] / 2)
     expect(page.locator("#readout")).to_contain_text("160.0, 120.0 px")
-    height = float(re.search(r"height ([\d.]+) frames", page.locator("#readout").inner_text())[1])
+    height = float(re.search(r"height ([\d.]+) ", page.locator("#readout").inner_text())[1])
     assert height == pytest.approx(sweep.height[120, 160], abs=1)
 
     page.keyboard.press(",")
@@ -126,13 +126,13 @@ def test_each_view_shows_its_own_picture_and_measures_it(launch, page, sweep, fo
     expect(page.locator("#legend-high")).to_contain_text("µm")
     expect(page.locator("#scale")).to_have_text("20 µm")
     page.keyboard.press("m")
+    box = page.locator("#picture").bounding_box()
     page.mouse.move(300, 300)
     page.mouse.down()
-    page.mouse.move(300 + box["height"] / 240 * 100, 300)
+    page.mouse.move(300 + min(box["height"] / 240, box["width"] / 320) * 100, 300)
     page.mouse.up()
-    expect(page.locator("#profile-text")).to_contain_text(
-        re.compile(r"Length (49\.[89]|50\.[012]) µm")
-    )
+    length = page.locator("[data-figures=profile] b").first
+    expect(length).to_contain_text(re.compile(r"50\.0+ ± [\d.]+ µm"))
 
     page.keyboard.press("6")
     until(lambda: shot(page, "#surface").mean() > 10)

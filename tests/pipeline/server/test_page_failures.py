@@ -51,7 +51,7 @@ def until_asked(page, seen, times):
 
 @pytest.mark.parametrize(
     ("route", "key"),
-    [("preview", "3"), ("missing", "u"), ("profile", "m"), ("surface", "6"), ("stacks", "l")],
+    [("preview", "3"), ("missing", "u"), ("profile", "1"), ("surface", "6"), ("stacks", "l")],
 )
 def test_a_failing_view_says_why_once_and_until_it_works(page, notices, route, key):
     seen = answer(page, route, status=409, json={"error": "Planted reason."})

@@ -1,26 +1,23 @@
-"""Turns the live canvas into what the page measures: coverage, the focus curve and heights."""
+"""Turns the live canvas into what guides a sweep: coverage, the focus curve and heights."""
 
 from typing import Any
 
 import cv2
 import numpy as np
 
-from ...stages.capture.source import Optical
-from ...stages.frames import Array
-from ...stages.imaging.display import coloured_depth, depth_range, display_range
-from ...stages.imaging.filters import block_means, gaussian, shrink_factor
-from ...stages.stack import typical_step
-from ..core.finish import calibrate
-from ..live.ipc.shared_arrays import SharedArrays
-from ..live.supervision.supervisor import Supervisor
-from .forms import Line
+from ....stages.capture.source import Optical
+from ....stages.frames import Array
+from ....stages.imaging.display import depth_range, display_range
+from ....stages.imaging.filters import block_means, gaussian
+from ....stages.stack import typical_step
+from ...core.finish import calibrate
+from ...live.ipc.shared_arrays import SharedArrays
+from ...live.supervision.checkpointer import preview_errors
+from ...live.supervision.supervisor import Supervisor
+from .relief import PALETTE, Relief
 
-_SURFACE_CELLS = 40_000
-"""The most points in the 3D view's height map. More show finer relief, and are slower to draw."""
-_PROFILE_POINTS = 400
-"""The most points along a height profile. More resolve a long line better, in a larger answer."""
 _CONFIDENT = 0.3
-"""The confidence, from 0 to 1, above which a height counts as measured. rulers.js uses the same.
+"""The confidence, from 0 to 1, above which a height counts as measured.
 Higher counts less of a faint specimen as covered; lower counts noise."""
 _COVERED_SHARE = 0.25
 """The share of measured cells that makes their neighbourhood covered. Higher demands denser
@@ -29,10 +26,6 @@ _OVERLAY_BGR = (40, 170, 255)
 """Amber."""
 _OVERLAY_OPACITY = 130
 """From 0 to 255. Higher is easier to see, and hides more of the picture."""
-_PALETTE = [
-    "#" + colour.tobytes().hex() for colour in coloured_depth(np.arange(9.0)[None], (0, 8))[0]
-]
-"""Nine CSS colours of the height view, from lowest to highest, for the page's legend."""
 
 
 class Instruments:
@@ -44,6 +37,7 @@ class Instruments:
         self._calibration, self._height_scale = calibrate(
             run.config, optical, memory.form.size, has_z=run.counters.has_z
         )
+        self._pixel_height = self._calibration.pixel_height_um or self._calibration.pixel_size_um
         self._curve = np.reshape(run.counters.focus_curve(), (-1, 2))
 
     def scene(self) -> dict[str, Any]:
@@ -54,11 +48,13 @@ class Instruments:
             "width": canvas.geometry.size[1],
             "height": canvas.geometry.size[0],
             "dtype": form.dtype,
+            "has_picture": True,
             "pixel_size": self._calibration.pixel_size_um,
+            "pixel_height": self._pixel_height,
             "unit": "µm" if self._calibration.depth_unit == "um" else "frames",
             "display_range": display_range(canvas.preview),
             "height_range": [value * self._height_scale for value in depth_range(canvas.depth)],
-            "palette": _PALETTE,
+            "palette": PALETTE,
             "coverage": round(float(self.covered().mean()), 3),
             "curve": np.round(self._curve * [self._height_scale, 1], 4).tolist(),
             "gaps": (np.array(gaps) * self._height_scale).tolist(),
@@ -81,26 +77,11 @@ class Instruments:
         overlay = np.dstack([np.full((*alpha.shape, 3), _OVERLAY_BGR), alpha]).astype(np.uint8)
         return cv2.imencode(".png", overlay)[1].tobytes()
 
-    def profile(self, line: Line) -> dict[str, Any]:
-        """Heights and their confidence along a line, and the line's length in µm or pixels."""
-        side, canvas = self._memory.geometry.cell_side, self._memory.canvas
-        length = float(np.hypot(line.x1 - line.x0, line.y1 - line.y0))
-        count = min(_PROFILE_POINTS, int(length) + 1)
-        points = np.linspace((line.x0, line.y0), (line.x1, line.y1), count)
-        cells = (points[None] / side - 0.5).astype(np.float32)
-        x, y = cells[..., 0].copy(), cells[..., 1].copy()
-        heights, confidence = (
-            cv2.remap(plane, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)[0].astype(float)
-            for plane in (canvas.depth, canvas.confidence)
-        )
-        return {
-            "length": length * (self._calibration.pixel_size_um or 1),
-            "heights": np.round(heights * self._height_scale, 4).tolist(),
-            "confidence": np.round(confidence, 2).tolist(),
-        }
-
-    def surface(self) -> Array:
-        """A small height map for the 3D view, as little-endian float32."""
-        depth = self._memory.canvas.depth
-        small = block_means(depth, shrink_factor(depth.shape, _SURFACE_CELLS))
-        return np.asarray(small * self._height_scale, "<f4")
+    def relief(self) -> Relief:
+        """The live heights, which are coarse and only roughly assessed."""
+        canvas, scale = self._memory.canvas, np.float32(self._height_scale)
+        depth, confidence = canvas.depth.copy(), canvas.confidence.copy()
+        uncertainty, validity = preview_errors(depth, confidence, self._counters)
+        spacing = self._calibration.pixel_size_um or 1.0, self._pixel_height or 1.0
+        side = canvas.geometry.cell_side
+        return Relief(depth * scale, uncertainty * scale, validity, spacing, side, confidence)

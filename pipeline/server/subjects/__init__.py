@@ -1,0 +1,1 @@
+"""What the page shows and measures: a live run, or a saved stack."""
