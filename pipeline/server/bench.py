@@ -13,7 +13,7 @@ from ...stages.errors import RunError
 from ..live.background import lower_priority
 from ..measuring.surface import checked_request
 from ..measuring.table import conditions, rows
-from .forms import Export, Measure, OfMeasurement, read
+from .forms import Export, Measure, read
 from .subjects.relief import Relief
 from .subjects.subject import Finished, Subject
 
@@ -54,7 +54,7 @@ class Bench:
         return web.json_response(self._described(name, measured))
 
     async def outdated(self, request: web.Request) -> web.Response:
-        measured = self._find((await read(request, OfMeasurement)).measurement)
+        measured = self._find(request.match_info["measurement"])
         return web.json_response({"outdated": self._subject.outdated(measured.finished)})
 
     async def export(self, request: web.Request) -> web.Response:

@@ -69,12 +69,9 @@ class Measure(Form):
     """A measurement whose heights will do, even if more frames have been fused since."""
 
 
-class OfMeasurement(Form):
-    measurement: _Name
-
-
-class Export(OfMeasurement):
+class Export(Form):
     model_config = ConfigDict(extra="forbid")
+    measurement: _Name
     format: Literal["html", "csv", "x3p", "gsf"]
     name: str = Field(default="", max_length=200)
     note: str = Field(default="", max_length=10_000)

@@ -74,7 +74,7 @@ def application(
             web.get("/api/surface", queries.surface),
             web.get("/api/objectives", queries.objectives),
             web.post("/api/measure", bench.measure),
-            web.get("/api/outdated", bench.outdated),
+            web.get("/api/outdated/{measurement}", bench.outdated),
             web.post("/api/export", bench.export),
             web.get("/api/settings", settings),
             web.post("/api/settings", settings),

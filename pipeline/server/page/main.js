@@ -72,6 +72,8 @@ function showScene(scene) {
   checkDisplayRange();
   $("[data-view=fused]").hidden = !scene.has_picture;
   if (!scene.has_picture && state.view === "fused") choose({ view: "height" });
+  $("[data-setting='capture.pixel_size']").placeholder = scene.pixel_size ? Number(scene.pixel_size.toPrecision(5)) : "unknown";
+  $("[data-setting='capture.z_step']").placeholder = scene.unit === "µm" ? "from the source" : "unknown";
   draw();
   if (state.saved) return;
   $("#coverage").textContent = `${Math.round(100 * scene.coverage)} %`;

@@ -157,6 +157,6 @@ for (const button of $$("[data-export]")) button.onclick = () => download(button
 repeat("Measurement", 500, async () => {
   const answer = state.measured;
   if (!answer || sending) return;
-  const { outdated } = await getJson("outdated", { measurement: answer.measurement }).catch((error) => ({ outdated: error.message }));
+  const { outdated } = await getJson(`outdated/${answer.measurement}`).catch((error) => ({ outdated: error.message }));
   if (answer === state.measured) showOutdated(outdated);
 });

@@ -19,10 +19,10 @@ _SURFACE_CELLS = 40_000
 """The most points in the 3D view's height map. More show finer relief, and are slower to draw."""
 _PROFILE_POINTS = 400
 """The most points along a height profile. More resolve a long line better, in a larger answer."""
-_MARKS = {Validity.FILLED: (150, 150, 150), Validity.OUT_OF_RANGE: (255, 100, 112)}
+_MARKS = {Validity.FILLED: (175, 175, 175), Validity.OUT_OF_RANGE: (255, 100, 112)}
 """Grey and red, which the colours of heights lack. The legend in style.css has the same."""
-_MARK_OPACITY = 0.65
-"""From 0 to 1. Higher is easier to see, and hides more of what lies below."""
+_DARKEST_MARK = 0.55
+"""A mark's brightness over black, from 0 to 1. Higher hides more of the shape below it."""
 _GROUND_RGB = (8, 9, 11)
 """The page's background, for points that are hidden."""
 PALETTE = [
@@ -66,10 +66,11 @@ class Relief:
     def marked(self, picture: Array, part: Part, how: Unmeasured) -> Array:
         """A picture of `part` in which the points that were not measured are tinted or hidden."""
         validity, picture = self.validity[self._cells(*part.centres())], picture.copy()
+        grey = cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY)
+        brightness = np.linspace(_DARKEST_MARK, 1, 256)[:, None]
         for kind, colour in _MARKS.items():
-            where = validity == kind
-            tinted = (1 - _MARK_OPACITY) * picture[where] + _MARK_OPACITY * np.array(colour)
-            picture[where] = _GROUND_RGB if how == "hide" else tinted
+            where, shades = validity == kind, (brightness * colour).astype(np.uint8)
+            picture[where] = _GROUND_RGB if how == "hide" else shades[grey[where]]
         return picture
 
     def profile(self, line: Line) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from sweepfuse.pipeline.outputs.saved_stack import save_numbered
 from sweepfuse.pipeline.server.serving import serving
 from sweepfuse.pipeline.server.subjects.saved import Saved
 from sweepfuse.stages.capture.source import Optical
+from sweepfuse.stages.errors import InputError
 
 expect.set_options(timeout=60_000)
 RELEASED = Path(__file__).parents[2] / "released/0.1.0/stacks/0001"
@@ -182,7 +183,8 @@ def test_what_was_not_measured_is_marked_or_hidden(viewer):
         ("export", {"measurement": "0" * 16, "format": "exe"}, 400, "format"),
         ("export", {"measurement": "0" * 16, "format": "csv"}, 409, "Measure again"),
         (f"stream.mjpg?view=height&measurement={'0' * 16}", None, 409, "Measure again"),
-        ("outdated?measurement=x", None, 400, "measurement"),
+        ("surface?measurement=x", None, 400, "measurement"),
+        ("outdated/x", None, 409, "Measure again"),
         ("settings", {"capture.z_step": 3}, 400, "in µm already"),
         ("settings", {"method": "sml"}, 400, "cannot be changed"),
         *((name, {}, 409, "needs a camera") for name in ("save", "reset", "record", "calibrate")),
@@ -193,6 +195,11 @@ def test_a_bad_request_is_refused_with_its_reason(viewer, route, body, status, r
     found = refusal(viewer, route if "mjpg" in route else f"/api/{route}", body)
     assert found[0] == status
     assert reason in found[1]
+
+
+def test_a_picture_that_is_not_the_heights_own_is_refused(stack):
+    with pytest.raises(InputError, match="but the height map is 320×240"):
+        Saved(stack, Config(), RELEASED / "fused.tif")
 
 
 def test_the_viewer_has_the_guard(viewer):
@@ -265,7 +272,7 @@ def test_live_measures_the_finished_stack_and_says_when_that_is_old(launch, shak
     assert "cropped" in refusal(program, "/api/measure", {"request": {"profile": [[0, 0]] * 2}})[1]
 
     program.post("/api/settings", **{"capture.z_step": 2})
-    assert "calibration" in get(program, f"/api/outdated?measurement={name}")["outdated"]
+    assert "calibration" in get(program, f"/api/outdated/{name}")["outdated"]
     again = program.post("/api/measure", like=name)
     assert (again["results"]["unit"], again["outdated"]) == ("µm", "")
 
