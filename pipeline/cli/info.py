@@ -44,7 +44,7 @@ def _facts(
         ],
         "stacks": [_about(n, stack, config) for n, stack in enumerate(stacks, first)],
         "left_out": [{"name": item.name, "reason": item.reason} for item in left_out],
-        "warnings": list(contents.warnings),
+        "warnings": [*contents.warnings, *(text for s in contents.series for text in s.warnings)],
     }
 
 
@@ -66,7 +66,8 @@ def _about(number: int, stack: ChosenStack, config: Config) -> dict[str, Any]:
         "order": series.order,
         "width": form.width,
         "height": form.height,
-        "channels": form.channels,
+        "channels": form.channels - optical.alpha,
+        "opacity": optical.alpha,
         "dtype": form.dtype,
         "channel_names": [channel.name for channel in optical.channels],
         "pixel_size_um": [across, down] if across else None,
@@ -103,6 +104,7 @@ def _stack_text(stack: dict[str, Any]) -> str:
     details = [
         f"{slices} of {stack['width']}×{stack['height']} {stack['dtype']}",
         _count(stack["channels"], "channel") + names,
+        stack["opacity"] and "opacity",
         f"pixels of {size[0]:.5g} × {size[1]:.5g} µm" if size else "no pixel size",
         f"steps of {step:.5g} µm" if step else "no z step",
         stack["order"] and f"ordered {stack['order']}",

@@ -37,18 +37,18 @@ def run_live(source: str, config: Config) -> None:
         run = stack.enter_context(supervised(source, config))
         # A source that cannot be opened fails at once, and then no page should pop up.
         deadline = time.monotonic() + _OPENING_WAIT
-        _wait(stop, lambda: run.memory or run.ended.is_set() or time.monotonic() > deadline)
+        wait(stop, lambda: run.memory or run.ended.is_set() or time.monotonic() > deadline)
         if served and not (run.ended.is_set() or stop.is_set()):
             from ..server.serving import serving
 
             link = stack.enter_context(serving(run, on_quit=stop.set))
             print(f"Preview: {link}", flush=True)
             if not headless:
-                _open_browser(link)
-        _wait(stop, run.ended.is_set)
+                open_browser(link)
+        wait(stop, run.ended.is_set)
         if not (headless or run.error or stop.is_set()):
             log.info("The source has ended. The page stays up until Ctrl-C.")
-            _wait(stop, lambda: False)
+            wait(stop, lambda: False)
     report = run.report()
     if report.frames_captured:
         log.info("%s", report.summary())
@@ -58,13 +58,13 @@ def run_live(source: str, config: Config) -> None:
         raise RunError(reason)
 
 
-def _wait(stop: threading.Event, until: Callable[[], object]) -> None:
+def wait(stop: threading.Event, until: Callable[[], object]) -> None:
     """Wait for `until()` or `stop`. It polls, since on Windows a long wait would block Ctrl-C."""
     while not (until() or stop.wait(0.02)):
         pass
 
 
-def _open_browser(link: str) -> None:
+def open_browser(link: str) -> None:
     # With no screen, Python would start a text browser in this very terminal.
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
     if sys.platform != "linux" or any(name in os.environ for name in screens):

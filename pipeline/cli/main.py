@@ -16,6 +16,7 @@ import click
 from .measure import calibrate, measure
 from .options import common_options, input_options, live_options, to_config
 from .terminal import reporting_errors
+from .view import view
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -109,6 +110,7 @@ def info(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     run_info(inputs, to_config(flags, "stack"), as_json=as_json)
 
 
+main.add_command(view)
 main.add_command(measure)
 main.add_command(calibrate)
 

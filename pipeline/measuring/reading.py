@@ -149,7 +149,7 @@ def _pixel_sizes(
 
 def _read_tiff(path: Path) -> tuple[Array, Calibration, DepthTag | None]:
     try:
-        with tifffile.TiffFile(path) as file:
+        with tifffile.TiffFile(path, _multifile=False) as file:  # no other file is followed
             pixels, axes = file.series[0].asarray(), file.series[0].axes
             optical, tag = read_optical(file, rgb=False), unpacked(file)
     except InputError:

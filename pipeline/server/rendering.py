@@ -58,7 +58,9 @@ class Part(NamedTuple):
         return self.x + self.factor * columns[None], self.y + self.factor * rows[:, None]
 
 
-def shown(whole: Array, part: Part, wanted: ViewRequest, fused: Array, opacity: Array | None = None) -> Array:
+def shown(
+    whole: Array, part: Part, wanted: ViewRequest, fused: Array, opacity: Array | None = None
+) -> Array:
     """A part as 8-bit RGB. The `fused` picture gives the display range, unless one is wanted."""
     limits = display_range(fused)
     if wanted.black is not None and wanted.white is not None and wanted.black < wanted.white:

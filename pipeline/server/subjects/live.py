@@ -70,7 +70,9 @@ class Live(Subject):
     def picture(self, wanted: ViewRequest, part: Part) -> Array:
         camera, canvas = self.memory.camera, self.memory.canvas
         pictures = {"camera": camera, "peaking": camera, "unrefined": canvas.composite}
-        picture = shown(pictures.get(wanted.view, canvas.preview), part, wanted, canvas.preview)
+        whole = pictures.get(wanted.view, canvas.preview)
+        opacity = None if whole is camera else canvas.opacity
+        picture = shown(whole, part, wanted, canvas.preview, opacity)
         if wanted.view == "peaking":
             return peaked(picture, camera, part, canvas.preview)
         return picture

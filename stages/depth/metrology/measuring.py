@@ -48,9 +48,10 @@ def measure(surface: HeightMap, request: Request) -> Measurements:
     return answer
 
 
-def levelled_heights(surface: HeightMap, request: Request) -> Array:
-    """The heights that the request measures on, with NaN where they were not measured."""
-    return np.where(surface.measured, _level(surface, request, [])[0].heights, np.nan)
+def levelled_heights(surface: HeightMap, request: Request, *, everywhere: bool = False) -> Array:
+    """The heights that the request measures on. Unless `everywhere`, NaN where not measured."""
+    heights = _level(surface, request, [])[0].heights
+    return heights if everywhere else np.where(surface.measured, heights, np.nan)
 
 
 def _level(
