@@ -10,6 +10,13 @@ EXTRAS = {
     "harvesters.core": ("GenICam cameras", "harvesters"),
     "serial": ("G-code focus drives", "pyserial"),
     "distributed": ("Batches", '"dask[distributed]"'),
+    "nd2": ("Nikon ND2 files", "nd2"),
+    "pylibCZIrw.czi": ("Zeiss CZI files", "pylibCZIrw"),
+    "liffile": ("Leica LIF files", "liffile"),
+    "mrc": ("DeltaVision files", "mrc"),
+    "zarr": ("OME-Zarr folders", "zarr"),
+    "rawpy": ("Camera RAW files", "rawpy"),
+    "pi_heif": ("HEIC pictures", "pi-heif"),
 }
 """For each module: what needs it, and what to give to `pip install`."""
 

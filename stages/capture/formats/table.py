@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
+from os.path import isdir, isfile
 from pathlib import Path
 
 
@@ -23,6 +24,10 @@ class Format:
     """`(path, CaptureSettings) -> Contents`, if a file can hold stacks."""
     read_orientation: str | None = None
     """`(path) -> int`: the EXIF orientation that `read_frame` applies, if it applies one."""
+    markers: tuple[str, ...] = ()
+    """For a format that is a folder: files, any of which shows that a folder is of it."""
+    cure: str = ""
+    """For a format that is not read: how to convert it. Its `describe` raises this as an error."""
 
 
 _still = partial(
@@ -48,19 +53,110 @@ VIDEO = Format(
 )
 """Also tried for a single file that no other format takes, since FFmpeg reads many more."""
 
+RAW = Format(
+    "camera RAW",
+    {
+        ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".iiq", ".kdc", ".mef",
+        ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2", ".srf",
+        ".srw",
+    },
+    read_frame="formats.vendor.camera_raw:read_frame",
+    read_orientation="formats.vendor.camera_raw:read_orientation",
+)  # fmt: skip
+HEIC = Format(
+    "HEIC",
+    {".heic", ".heif", ".hif"},
+    # The first box gives its own length, which depends on how many brands it lists.
+    tuple(
+        length.to_bytes(4) + b"ftyp" + brand
+        for length in range(16, 128, 4)
+        for brand in (b"heic", b"heix", b"mif1")
+    ),
+    read_frame="formats.vendor.heic:read_frame",
+    read_orientation="formats.vendor.heic:read_orientation",
+)
+ZARR = Format(
+    "OME-Zarr",
+    {".zarr"},
+    describe="formats.vendor.ome_zarr:describe",
+    markers=("zarr.json", ".zgroup", ".zarray"),
+)
+
+_unread = partial(
+    Format,
+    describe="formats.vendor.unread:describe",
+    cure="Convert it to OME-TIFF with Bio-Formats: bfconvert INPUT stack.ome.tif",
+)
+
 FORMATS = (
     TIFF,
     _still("PNG", {".png"}, (b"\x89PNG",)),
     JPEG,
     _still("BMP", {".bmp"}, (b"BM",)),
     _still("WebP", {".webp"}, (b"RIFF",)),
+    RAW,
+    HEIC,
     VIDEO,
+    Format("ND2", {".nd2"}, describe="formats.vendor.nd2:describe"),
+    Format("CZI", {".czi"}, describe="formats.vendor.czi:describe"),
+    Format("LIF", {".lif"}, describe="formats.vendor.lif:describe"),
+    Format("DeltaVision", {".dv", ".r3d"}, describe="formats.vendor.deltavision:describe"),
+    ZARR,
+    _unread("Olympus OIB", {".oib"}),
+    _unread("Olympus OIF", {".oif"}),
+    _unread("Olympus OIR", {".oir"}),
+    _unread("Olympus VSI", {".vsi"}),
+    _unread("Imaris", {".ims"}),
+    _unread("Leica LEI", {".lei"}),
+    _unread("Leica XLEF", {".xlef", ".xlif", ".lof"}, cure="Save it as a LIF file in LAS X."),
+    _unread("Leica SCN", {".scn"}),
+    _unread("Zeiss ZVI", {".zvi"}),
+    _unread("Aperio SVS", {".svs"}),
+    _unread("Hamamatsu NDPI", {".ndpi"}),
+    _unread("MRC", {".mrc", ".mrcs"}),
+    _unread("DICOM", {".dcm", ".dicom"}),
+    _unread("ICS", {".ics", ".ids"}),
+    _unread("NRRD", {".nrrd"}),
+    _unread("NIfTI", {".nii"}),
+    _unread(
+        "HDF5",
+        {".h5", ".hdf5"},
+        cure="Read its stack with h5py, and save that as a TIFF file with tifffile.imwrite.",
+    ),
+    _unread("zipped OME-Zarr", {".ozx"}, cure="Unzip it into a folder whose name ends in .zarr."),
 )
+
+_TWIN_RANKS = dict.fromkeys(HEIC.suffixes, 1) | dict.fromkeys(RAW.suffixes, 2)
+"""Of namesakes, that of the lowest rank is the frame. Formats that need no extra have 0."""
 
 
 def format_by_suffix(path: Path) -> Format | None:
+    """A folder, such as an image within a Zarr plate, is also told by the files in it."""
     suffix = path.suffix.lower()
-    return next((entry for entry in FORMATS if suffix in entry.suffixes), None)
+    named = next((entry for entry in FORMATS if suffix in entry.suffixes), None)
+    # Unlike those of `Path`, these functions raise no error where access is denied.
+    if not isdir(path):  # noqa: PTH112
+        return named
+    if any(isfile(path / name) for name in ZARR.markers):  # noqa: PTH113
+        return ZARR
+    return named if named and named.markers else None
+
+
+def format_of_frame(path: Path, head: bytes) -> Format | None:
+    """By how a file begins, since a suffix can be wrong. But most RAW files begin as TIFF does."""
+    readers = (entry for entry in FORMATS if entry.read_frame)
+    found = next((entry for entry in readers if head.startswith(entry.magic)), None)
+    named = format_by_suffix(path)
+    if named and named.read_frame and not named.magic and found in (None, TIFF):
+        return named
+    return found
+
+
+def without_twins(paths: Collection[Path]) -> list[Path]:
+    """Less the RAW and HEIC files that have a namesake, as when a camera saves a JPEG too."""
+    ranks = {path: _TWIN_RANKS.get(path.suffix.lower(), 0) for path in paths}
+    best = {path.with_suffix(""): ranks[path] for path in sorted(paths, key=lambda p: -ranks[p])}
+    return [path for path in paths if ranks[path] == best[path.with_suffix("")]]
 
 
 def has_video_suffix(path: Path) -> bool:

@@ -28,7 +28,9 @@ def test_every_camera_resolves(pattern, entry):
 
 @pytest.mark.parametrize("entry", FORMATS, ids=lambda entry: entry.name)
 def test_every_format_resolves_and_has_its_suffixes_to_itself(entry):
-    assert entry.read_frame or entry.open_stack
+    assert entry.read_frame or entry.open_stack or entry.describe
+    assert not entry.describe or parameters(entry.describe) == ["path", "settings"]
+    assert not entry.read_orientation or parameters(entry.read_orientation) == ["path"]
     assert not entry.read_frame or parameters(entry.read_frame) == ["path"]
     assert not entry.open_stack or parameters(entry.open_stack) == ["path", "settings"]
     assert all(format_by_suffix(Path(f"a{end.upper()}")) is entry for end in entry.suffixes)
