@@ -59,7 +59,7 @@ class ChosenStack:
         if self.channel is not None:
             own = optical.channels[self.channel : self.channel + 1]
             return replace(optical, channels=own, alpha=False)
-        if self.channel_axis is not None:
+        if self.channel_axis is not None and self.series.shape[self.channel_axis] > 1:
             return replace(optical, rgb=False)
         along_channels = self.along is not None and self.series.axes[self.along] == "C"
         return replace(optical, channels=()) if along_channels else optical

@@ -13,7 +13,7 @@ from ..entries import load_entry
 from ..source import Optical
 from .appearance import with_alpha_if
 from .orientations import announce, fits_better, reoriented
-from .table import FORMATS, JPEG, Format, format_by_suffix, picture_format_names
+from .table import JPEG, Format, format_by_suffix, format_of_frame, picture_format_names
 
 NEVER_TAKEN = replace(UNREADABLE, problem="no file has its number")
 """Stands in a gap of a stack's numbers, so that the later slices keep their positions."""
@@ -133,10 +133,6 @@ def _format_of(path: Path) -> Format:
         head = file.read(_MAGIC_BYTES)
     if not head:
         raise InputError(f"{path} is empty.")
-    for entry in FORMATS:
-        if entry.read_frame and head.startswith(entry.magic):
-            return entry
-    named = format_by_suffix(path)
-    if named and named.read_frame and not named.magic:
-        return named
+    if entry := format_of_frame(path, head):
+        return entry
     raise InputError(f"{path} is not a {picture_format_names()} picture.")
