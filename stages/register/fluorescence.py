@@ -3,7 +3,7 @@
 Such a frame is lopsided: much is far brighter than the ground, and nothing is far darker. The frame
 with the most contrast so far is the one that is judged, so this costs next to nothing for the
 others. Dark-field pictures look alike. They give themselves away by their mixed colours, or, in
-grey, by breathing.
+grey, by breathing or by glints that burn out.
 """
 
 import math
@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from ..frames import Array
+from ..geometry.white import white_of
 from ..imaging.filters import block_means, gaussian, noise_level
 from .thumbnail import Thumbnail
 
@@ -37,6 +38,12 @@ dark boards with bright marks.
 """
 _CAMERA_OFFSETS = {1: 0.0, 255: 20.0, 65535: 2048.0}
 """For each full scale, the value that may still be a camera's black. Higher takes in dim lamps."""
+_DEEPEST_CLIPPING = 16383
+"""A camera that clips at this value or a lower one has no such offset as one of 16 bits has."""
+_FLAT = 0.2
+"""How far a ground may lie above that black, as a share of the brightest value above it. Higher
+takes in a dim, textured surface with a highlight.
+"""
 _ABOVE_NOISE = 6.0
 """The standard deviations of noise by which something must stand out. Lower takes in noise."""
 _PURE = 0.2
@@ -45,6 +52,8 @@ _SAME_LIGHT = 1.5
 """Defocus moves light about, but changes its sum by less than this factor. Lower takes flicker for
 optical sectioning.
 """
+_BURNT_OUT = 250
+"""The 8-bit value above which a glint is clipped. Lower takes well exposed stains for glints."""
 _SAMPLES = 8_000
 """About how many pixels tell the ground's level. More are more exact, and slower."""
 
@@ -55,7 +64,7 @@ class FluorescenceDetector:
     def __init__(self, told: bool | None) -> None:
         self.found = bool(told)
         self.settled = told is not None
-        self._contrast = 0.0
+        self._contrast, self._burnt_out = 0.0, False
         self._least_light, self._most_light = np.full(2, np.inf), np.zeros(2)
         """The mean and the root mean square. Defocus keeps one of them, whatever the gamma."""
 
@@ -65,6 +74,11 @@ class FluorescenceDetector:
         if not self.found or self.settled:
             return self.found
         return bool((self._most_light > _SAME_LIGHT * self._least_light).all())
+
+    @property
+    def probable(self) -> bool:
+        """Whether it is `found`, and not better explained by the glints of a lit scene."""
+        return self.certain or (self.found and not self._burnt_out)
 
     def see(self, pixels: Array, thumbnail: Thumbnail) -> None:
         if self.settled or thumbnail.blank:
@@ -78,6 +92,10 @@ class FluorescenceDetector:
             light = mean, math.hypot(mean, thumbnail.contrast)
             self._least_light = np.minimum(self._least_light, light)
             self._most_light = np.maximum(self._most_light, light)
+            if pixels.dtype == np.uint8 and not (self._burnt_out or self.certain):
+                # The erosion takes hot pixels out.
+                brightest = cv2.erode(thumbnail.grey, np.ones((2, 2), np.uint8)).max()
+                self._burnt_out = bool(brightest > _BURNT_OUT)
 
     def settle(self, *, found: bool) -> None:
         self.found, self.settled = found, True
@@ -91,7 +109,10 @@ def glows(pixels: Array, thumbnail: Thumbnail, *, known: bool = False) -> bool:
     floors, grounds = samples[:, samples.shape[1] // 200], samples[:, samples.shape[1] // 2]
     peak = float(small.max())
     full_scale = _full_scale(pixels, peak)
-    dark = floors <= max(_DARK * peak, _CAMERA_OFFSETS[full_scale])
+    dark = floors <= _DARK * peak
+    offset = ~dark & (floors <= _CAMERA_OFFSETS[full_scale])
+    if offset.any() and (full_scale == 255 or white_of(pixels) > _DEEPEST_CLIPPING):
+        dark |= offset & (grounds - floors <= _FLAT * (peak - floors))
     # Three channels that use their range are taken for a camera's red, green and blue.
     in_colour = len(grounds) == 3 and (full_scale < 65535 or peak > full_scale / 4)
     if in_colour and not (dark.all() and _grey_or_pure(small[::step, ::step] - grounds)):

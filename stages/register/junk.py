@@ -5,6 +5,7 @@ and clear cells reverse their contrast. So a frame is junk only if it has nothin
 its neighbour.
 """
 
+import cv2
 import numpy as np
 
 from ..frames import Array
@@ -44,6 +45,10 @@ def related(frame: Thumbnail, last: Thumbnail) -> bool:
     if abs(correlation(frame.outline, last.outline)) > _RELATED:
         return True
     if correlation(*(gaussian(np.abs(one.outline), 1) for one in (frame, last))) > _RELATED:
+        return True
+    # By signs alone, a black or burnt band counts for no more than its area.
+    signs = (np.sign(cv2.Laplacian(one.levels[-1], -1)) for one in (frame, last))
+    if correlation(*signs) > _RELATED:
         return True
     less, more = sorted(float(one.outline.std()) for one in (frame, last))
     return more > _BLURRED_AWAY * less and correlation(frame.levels[-1], last.levels[-1]) > _RELATED

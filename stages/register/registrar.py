@@ -56,7 +56,7 @@ class Registrar:
     @property
     def fluorescence(self) -> bool:
         """Whether the frames so far show light given off on a dark ground."""
-        return self._detector.found
+        return self._detector.probable
 
     @property
     def sees_nothing(self) -> bool:
@@ -85,7 +85,12 @@ class Registrar:
             self._begin(pixels, thumbnail)
             return Registration(IDENTITY, false_start=True, reason=earlier)
         self._detector.see(pixels, thumbnail)
-        if placed and self.fluorescence and not self._detector.certain and follower.swells(placed):
+        if (
+            placed
+            and self._detector.found
+            and not self._detector.certain
+            and follower.swells(placed)
+        ):
             self._detector.settle(found=True)
         if self._was_misled(follower):
             self._begin(pixels, thumbnail)
@@ -96,7 +101,7 @@ class Registrar:
 
     def _leave(self, pixels: Array) -> Registration:
         """With no registration, the frames are only searched for fluorescence."""
-        due = self.fluorescence or self._seen <= 2 * _LOOK_EVERY or self._seen % _LOOK_EVERY == 0
+        due = self._detector.found or self._seen <= 2 * _LOOK_EVERY or self._seen % _LOOK_EVERY == 0
         if due and not (self._detector.settled or self._detector.certain):
             self._detector.see(pixels, Thumbnail(pixels))
         return Registration(IDENTITY)
@@ -105,14 +110,14 @@ class Registrar:
         if thumbnail.blank:
             # Only later frames tell an empty plane from a fault. A colour camera's is a fault.
             camera = pixels.dtype == np.uint8 and pixels.shape[2] == 3
-            may_glow = self.fluorescence or not (self._detector.settled or camera)
+            may_glow = self._detector.found or not (self._detector.settled or camera)
             if not (may_glow and on_dark_ground(pixels, thumbnail)):
                 return Registration(None, reason=why_junk(pixels, thumbnail, thumbnail))
             self._blanks += 1
             return Registration(IDENTITY)
         self._begin(pixels, thumbnail)
         empty = thumbnail.faint and on_dark_ground(pixels, thumbnail)
-        if self._blanks and not (self.fluorescence or empty):
+        if self._blanks and not (self._detector.found or empty):
             return Registration(IDENTITY, false_start=True, reason=BLANK)
         return Registration(IDENTITY)
 
@@ -124,7 +129,7 @@ class Registrar:
     def _why_junk(self, pixels: Array, thumbnail: Thumbnail, follower: Follower) -> str:
         """The reason to reject a frame that cannot be aligned, or "" if there is none."""
         last = follower.last.thumbnail
-        if self.fluorescence and on_dark_ground(pixels, thumbnail):
+        if self._detector.found and on_dark_ground(pixels, thumbnail):
             # Planes need have nothing in common, unless those before hardly changed at all.
             sudden = self._alike >= _SETTLED and not (thumbnail.blank or thumbnail.faint)
             return FOREIGN if sudden and not related(thumbnail, last) else ""

@@ -106,6 +106,14 @@ def test_a_wrongly_exposed_place_shows_in_neither_picture_nor_height(number, fac
     assert f"frame {number} " in warning
 
 
+@pytest.mark.parametrize("number", [0, 4])
+@pytest.mark.parametrize("where", [np.s_[40:55], np.s_[:, 60:100], np.s_[120:]])
+def test_a_black_band_costs_no_frame(number, where):
+    description = fuse(exposed([number], 0.0, where)).description
+    assert description.counts.frames_rejected == 0
+    assert all(frame.pose == [1, 0, 0, 0, 1, 0] for frame in description.frames)
+
+
 def test_a_band_is_found_and_mended_in_a_stack_that_moves():
     light = np.array([np.roll(frame, 2 * z, 0) for z, frame in enumerate(swept(coloured()))])
     expected = fuse(taken(light)).image[10:130, 120:]

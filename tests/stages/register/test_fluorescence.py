@@ -108,3 +108,17 @@ def test_the_finished_stack_knows():
     for frame in frames:
         assert chain.add(Frame(frame))
     assert chain.freeze().stack.fluorescence
+
+
+@pytest.mark.parametrize(("texture", "highlight"), [(20, 4095), (250, 4000)])
+def test_a_highlight_does_not_make_a_12_bit_bright_field_glow(texture, highlight):
+    frame = np.uint16(1500 + texture * mottle(np.random.default_rng(0)))
+    frame[50:85] = highlight
+    assert not watch([frame])[0]
+
+
+def test_a_grey_dark_field_gives_itself_away_by_its_burnt_out_glints():
+    frames = np.ascontiguousarray(dark_field(np.random.default_rng(0))[0][..., 1])
+    assert not fuse(list(frames)).description.fluorescence
+    saturated = [np.uint8(np.minimum((plane - 100) / 3, 255)) for plane in spots(0, [1, 0.3])]
+    assert watch(saturated)[0]
