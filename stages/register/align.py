@@ -8,7 +8,7 @@ import numpy as np
 
 from ..frames import Array
 from ..geometry.pose import corner_shift, rescale
-from .blocks import block_shifts
+from .blocks import HXX, HYY, block_shifts
 from .motion import fit_motion
 from .thumbnail import Thumbnail, warp
 
@@ -88,7 +88,8 @@ def _coarse_to_fine(key: Thumbnail, frame: Thumbnail, matrix: Array, model: str)
         for _ in range(_MOST_STEPS):
             moved = warp(frame.levels[level], matrix, scale, repeat_edge=True)
             blocks = block_shifts(target, moved, rescale(matrix, scale), side)
-            step = fit_motion(blocks, target.shape, model)
+            textured = blocks[:, HXX] + blocks[:, HYY] > (side * key.banding) ** 2
+            step = fit_motion(blocks[textured], target.shape, model)
             length, error = corner_shift(step.matrix, target.shape), step.error * scale
             # A coarse level only brings the pose within reach of the finest; it must not add noise.
             near = (length + step.error) * 2**level < _CAPTURE_RANGE

@@ -116,10 +116,22 @@ def moves_whole_field(key: Thumbnail, frame: Thumbnail, rival: Array, motion: Ar
     return vote.won and vote.widespread
 
 
+def share_fine_detail(key: Thumbnail, frame: Thumbnail, motion: Array) -> bool:
+    """Whether enough is sharp in both pictures that a fit rests on more than the shapes of blur."""
+    agreement = _agreement(*_details(key, frame, 0), rescale(motion, key.factor))
+    return bool(np.count_nonzero(agreement > 0) > _QUORUM * agreement.size)
+
+
+def _details(key: Thumbnail, frame: Thumbnail, level: int) -> tuple[Array, Array]:
+    """The signs of the keyframe's detail, and the frame's detail."""
+    ours, theirs = (cv2.Laplacian(one.levels[level], -1) for one in (key, frame))
+    # A step's Laplacian is up to twice its slope.
+    return np.sign(ours) * (np.abs(ours) > 2 * key.banding), theirs
+
+
 def _vote(key: Thumbnail, frame: Thumbnail, rival: Array, motion: Array) -> _Vote:
-    for level, pair in enumerate(zip(key.levels, frame.levels, strict=True)):
-        ours, theirs = (cv2.Laplacian(picture, -1) for picture in pair)
-        signs, scale = np.sign(ours), key.scale(level)
+    for level in range(len(key.levels)):
+        (signs, theirs), scale = _details(key, frame, level), key.scale(level)
         before, after = (_agreement(signs, theirs, rescale(m, scale)) for m in (rival, motion))
         votes = np.nan_to_num(after - before)
         vote = _Vote(votes)

@@ -12,10 +12,11 @@ import numpy as np
 from ..frames import Array
 from ..geometry.pose import Pose, corner_shift, inverse
 from .align import align, outline_match
-from .evidence import Verdict, judge, moves_whole_field, several_objects
+from .evidence import Verdict, judge, moves_whole_field, several_objects, share_fine_detail
 from .gain import Gain, relative_gain
 from .keyframes import Keyframes, PlacedFrame
 from .settings import RegistrationSettings
+from .specks import Specks, rest_matches
 from .thumbnail import Thumbnail
 
 _LEAST_MOTION = 0.3
@@ -28,8 +29,8 @@ _SIGNIFICANCE = 5.0
 takes defocus for motion more often.
 """
 _NO_DOUBT = 20.0
-"""The standard errors from which a motion need only be possible. Lower follows softer
-pictures, and the shapes that blur gives to soft edges.
+"""The standard errors from which a motion need only be possible; half as many if it is so twice
+running. Lower follows softer pictures, and the shapes that blur gives to soft edges.
 """
 _HIDDEN_BY_BLUR = 10.0
 """Pixels of motion that do no harm between two frames whose detail has nothing in common. Higher
@@ -50,10 +51,12 @@ are farther apart in focus.
 """
 _FASTEST_BREATHING = 0.02
 """The change of scale from one frame to the next. Lower takes coarse steps for sections."""
+_FIRM_DOUBTS = 2
+"""The frames that must refute a motion for it to be given up. Fewer heed one misleading frame."""
 _MOST_DOUBTS = 6
 """More keep a stack still through a longer tail of sliding glints, and follow true drift later."""
 _HINDSIGHT = 8
-"""The frames that the engine can blend again. Later, those fused so far stay where they are."""
+"""The frames that the engine can blend again. Later, the preview keeps them where they are."""
 _TRIAL = 32
 """The frames for which a motion that is only likely can be taken back. More cost time."""
 _STILL = np.eye(3)
@@ -69,7 +72,10 @@ class Follower:
         self.sectioned = False
         """Set once that is certain. Only shifts are then measured, and each has to be proved."""
         self.keyframes = Keyframes(PlacedFrame(first, np.eye(3), Gain.none(len(first.colour))))
+        self._specks = Specks(first)
         self.moves = self.flickers = False
+        self._was_possible = False
+        """The frame before the latest had something sharp, and spoke weakly for the motion."""
         self._on_trial = False
         """The motion is only likely, and is taken back if sharper frames refute it in time."""
         self._doubts = 0
@@ -77,6 +83,8 @@ class Follower:
         self.count = 0
         """Of the frames after the first."""
         self._trend = np.eye(3)
+        self._from_refuted = np.eye(3)
+        """Takes out of the chain the motion that frame after frame has refuted."""
         self._from_fused = np.eye(3)
         """Where the frames that were fused before the motion was certain lie in the chain."""
 
@@ -87,7 +95,7 @@ class Follower:
     @property
     def estimate(self) -> Pose:
         """The latest frame's pose as measured."""
-        return Pose.of(self.last.matrix, np.exp(self.last.gain.log))
+        return Pose.of(self.last.matrix @ self._from_refuted, np.exp(self.last.gain.log))
 
     @property
     def pose(self) -> Pose:
@@ -96,7 +104,8 @@ class Follower:
         return pose.only(motion=self.moves, gain=self.flickers and not self.glowing)
 
     def locate(self, thumbnail: Thumbnail) -> PlacedFrame | None:
-        """Where the next frame lies, or None if it cannot be aligned. This changes nothing."""
+        """Where the next frame lies, or None if it cannot be aligned. It is not added yet."""
+        self._specks.see(thumbnail)
         key, last = self.keyframes.nearest, self.last
         placed = self._align_to(thumbnail, key, self._trend @ last.matrix)
         if placed is None and key is not last:
@@ -136,7 +145,8 @@ class Follower:
     def _beyond_doubt(self) -> bool:
         """Whether the fit alone is sure of a motion. With fluorescence, only breathing counts."""
         frame, measure = self.last.thumbnail, _stretch if self.glowing else corner_shift
-        if self.sectioned or measure(self.last.matrix, frame.size) <= _NO_DOUBT * self.last.error:
+        errors = _NO_DOUBT / 2 if self._was_possible and not self.glowing else _NO_DOUBT
+        if self.sectioned or measure(self.last.matrix, frame.size) <= errors * self.last.error:
             return False
         return not self.glowing or several_objects(frame)
 
@@ -158,7 +168,15 @@ class Follower:
     def _align_to(self, thumbnail: Thumbnail, key: PlacedFrame, guess: Array) -> PlacedFrame | None:
         """Place a frame by aligning it with `key`. `guess` maps the stack to the frame."""
         model = "shift" if self.sectioned else self._settings.model
-        found = align(key.thumbnail, thumbnail, guess @ inverse(key.matrix), model)
+        self._specks.hide_in(key.thumbnail, thumbnail)
+        guess = guess @ inverse(key.matrix)
+        found = align(key.thumbnail, thumbnail, guess, model)
+        if thumbnail.hidden and not (
+            found and rest_matches(key.thumbnail, thumbnail, found.matrix)
+        ):
+            # There is nothing but the specks to go by, so they may well be the specimen.
+            self._specks.show_in(key.thumbnail, thumbnail)
+            found = align(key.thumbnail, thumbnail, guess, model)
         if found is None:
             return None
         gain = self._gain(key, thumbnail, found.matrix)
@@ -188,6 +206,7 @@ class Follower:
 
     def _judge(self, key: PlacedFrame, placed: PlacedFrame) -> Verdict:
         pair, motion = (key.thumbnail, placed.thumbnail), _between(key, placed)
+        self._specks.hide_in(*pair)
         if not self.glowing:
             return judge(*pair, motion)
         can_tell = not self.sectioned or several_objects(key.thumbnail)
@@ -217,16 +236,25 @@ class Follower:
             verdict = self.verdict()
             self.moves = verdict >= Verdict.LIKELY and not self._doubts
             self._on_trial = self.moves and verdict == Verdict.LIKELY
+            self._was_possible = verdict == Verdict.POSSIBLE and share_fine_detail(
+                key.thumbnail, last.thumbnail, _between(key, last)
+            )
             self._doubts += (verdict == Verdict.REFUTED) - (verdict == Verdict.PROVED)
             self._doubts = min(max(self._doubts, 0), _MOST_DOUBTS)
+            if verdict == Verdict.REFUTED and self._doubts >= _FIRM_DOUBTS:
+                self._from_refuted = inverse(last.matrix)
             too_late = self.moves and self.count >= _HINDSIGHT
             far = corner_shift(key.matrix, size) > last.thumbnail.factor
             rebased = too_late and far and not self.keyframes.last_is_sharpest()
-            self._from_fused = inverse(key.matrix) if rebased else _STILL
+            self._from_fused = inverse(key.matrix) if rebased else self._from_refuted
         elif self._on_trial and self.count < _TRIAL:
             verdict = self.verdict()
-            self.moves = verdict > Verdict.REFUTED
-            self._on_trial = Verdict.REFUTED < verdict < Verdict.PROVED
+            # Sliding glints refute a motion in every frame, and a soft edge only now and then.
+            self._doubts = self._doubts + 1 if verdict == Verdict.REFUTED else 0
+            self.moves = self._doubts < _FIRM_DOUBTS
+            self._on_trial = self.moves and verdict < Verdict.PROVED
+        else:
+            self._was_possible = False
         if not self.flickers:
             least_gain = _LEAST_GAIN, _SIGNIFICANCE * last.gain.error, _GAIN_FROM_BLUR * coarseness
             self.flickers = last.gain.exceeds(max(least_gain))

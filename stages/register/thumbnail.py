@@ -27,6 +27,10 @@ _COLOUR_PIXELS = 20_000
 _NEARLY_CLIPPED = 0.995
 """Noise leaves clipped areas above this share of the brightest. Lower loses more of a plain ground.
 """
+_BANDING = 0.001
+"""The slope that rounding to 8 bits leaves in a level, as a share of its range. Higher ignores
+faint texture, and lower lets the lamp's uneven light hold a moving stack still.
+"""
 _COARSEST_SIDE = 32
 """The least side of the coarsest level, in pixels. Lower follows larger shifts, on less evidence.
 """
@@ -40,10 +44,12 @@ class Thumbnail:
         self.factor = shrink_factor(self.size, max(_FINEST_PIXELS, pixels[..., 0].size // 16))
         """How many times smaller than the frame the finest level is."""
         small = block_means(pixels, self.factor)
-        plain = [to_grey(small)]
-        while min(plain[-1].shape) >= 2 * _COARSEST_SIDE:
-            plain.append(shrink(plain[-1], 2))
-        self.levels = [cv2.GaussianBlur(level, (3, 3), 0) for level in plain]
+        self.grey = to_grey(small)
+        """The finest level as it came: not smoothed, and with nothing hidden."""
+        plain = _pyramid(self.grey)
+        self.levels = _smoothed(plain)
+        self.hidden = 0
+        """How many pixels of the finest level are painted over."""
         side = max(2, shrink_factor(small.shape, _COLOUR_PIXELS))
         self.colour = np.empty((small.shape[2], *blocks_in(small.shape, side), 2), np.float32)
         """For each channel the mean and the mean square, `colour_factor` times smaller."""
@@ -52,12 +58,13 @@ class Thumbnail:
 
         darkest, brightest, _, _ = cv2.minMaxLoc(plain[0])
         self.blank = darkest == brightest
+        self.banding = _BANDING * (brightest - darkest)
+        """Weaker slopes may be the steps that rounding makes in a smooth ground, which stay put."""
         self.signed = darkest < 0
         """Whether any value is negative. Zero is then not black, so no gain can be applied."""
         self.outline = plain[-1] - gaussian(plain[-1], 4)
         """The coarsest level without its shading: what survives heavy defocus."""
         self.contrast = float(cv2.meanStdDev(plain[min(1, len(plain) - 1)])[1][0, 0])
-        self._plain = plain[0]
         self._rounding = (pixels.dtype.kind == "u") * 12**-0.5 / self.factor
         """The noise of whole numbers, which is all there is in a plane with a few photons."""
 
@@ -73,12 +80,18 @@ class Thumbnail:
 
     @cached_property
     def noise(self) -> float:
-        return max(noise_level(self._plain), self._rounding)
+        return max(noise_level(self.grey), self._rounding)
 
     @cached_property
     def faint(self) -> bool:
         """Whether the outline is mostly noise, so that failing to match it proves nothing."""
         return bool(self.outline.std() < 2 * self.noise / 2 ** (len(self.levels) - 1))
+
+    def hide(self, places: Array, values: Array) -> None:
+        """Make the levels anew, with other values at some flat indices of the finest."""
+        grey = self.grey.copy()
+        grey.put(places, values)
+        self.levels, self.hidden = _smoothed(_pyramid(grey)), len(places)
 
     def scale(self, level: int) -> int:
         """How many times smaller than the frame a level is."""
@@ -86,7 +99,7 @@ class Thumbnail:
 
     def resembles(self, other: "Thumbnail") -> bool:
         """Whether brightness and noise are those of the same camera looking at the same field."""
-        ours, theirs = float(self._plain.mean()), float(other._plain.mean())
+        ours, theirs = float(self.grey.mean()), float(other.grey.mean())
         brightness = abs(ours - theirs) <= 0.2 * abs(theirs) + other.noise
         return brightness and max(self.noise, other.noise) <= 2 * min(self.noise, other.noise)
 
@@ -104,6 +117,17 @@ def warp(picture: Array, matrix: Array, factor: int, *, repeat_edge: bool = Fals
         borderMode=cv2.BORDER_REPLICATE if repeat_edge else cv2.BORDER_CONSTANT,
         borderValue=(np.nan, np.nan),
     )
+
+
+def _pyramid(grey: Array) -> list[Array]:
+    levels = [grey]
+    while min(levels[-1].shape) >= 2 * _COARSEST_SIDE:
+        levels.append(shrink(levels[-1], 2))
+    return levels
+
+
+def _smoothed(levels: list[Array]) -> list[Array]:
+    return [cv2.GaussianBlur(level, (3, 3), 0) for level in levels]
 
 
 @kernel

@@ -1,7 +1,7 @@
 import cv2
 import numpy as np
 import pytest
-from steady_stacks import LIT, SIZE, blurred, mottle, wandering_glints
+from steady_stacks import LIT, SIZE, blurred, dots, long_blurred_ends, mottle, wandering_glints
 
 from sweepfuse.stages.geometry.pose import Pose, corner_shift
 from sweepfuse.stages.register import junk
@@ -101,7 +101,7 @@ def test_defocus_is_taken_for_neither_motion_nor_flicker(kind):
 def test_a_jolt_after_sliding_glints_is_followed_from_where_the_frames_were_fused():
     frames = list(wandering_glints(np.random.default_rng(5))[0])
     placed = place_all([*frames[:9], np.roll(frames[8], 9, axis=1)])
-    assert corner_shift(placed[-2].estimate.matrix, SIZE) > 5
+    assert max(corner_shift(found.estimate.matrix, SIZE) for found in placed[:-1]) < 3
     assert error(placed[-1].pose, Pose((1, 0, 9, 0, 1, 0)), SIZE) < 1.5
 
 
@@ -132,3 +132,22 @@ def test_specks_and_hot_pixels_do_not_hold_a_breathing_stack_still():
     # The corners move by 16 pixels. In the last frames, nothing but the specks is sharp.
     assert np.median(errors) < 0.3
     assert max(errors) < 1
+
+
+@pytest.mark.parametrize(("scene", "tolerance"), [("faint", 1), ("soft", 5)])
+def test_marks_do_not_outweigh_a_faint_or_soft_specimen(scene, tolerance):
+    sweep = record(microscope(scene, seed=3, steps=14, breathing=8.0, dust=40, hot_pixels=10))
+    # The corners move by 32 pixels. Without marks, soft edges leave up to 4 pixels of error.
+    assert error(place_all(sweep.frames)[-1].pose, sweep.poses[-1], (480, 640)) < tolerance
+
+
+def test_a_specimen_of_nothing_but_specks_is_followed_as_it_creeps():
+    field = 200 - 900 * blurred(dots(np.random.default_rng(0), 40), 1.2)
+    poses = [Pose((1, 0, 0.25 * z, 0, 1, 0)) for z in range(16)]
+    frames = [cv2.warpAffine(field, pose.matrix[:2], SIZE[::-1], borderValue=200) for pose in poses]
+    noisy = frames + np.random.default_rng(1).normal(size=(len(frames), *SIZE))
+    assert error(place_all(np.uint8(noisy))[-1].pose, poses[-1], SIZE) < 0.4
+
+
+def test_the_shapes_of_blur_alone_do_not_add_up_to_a_motion():
+    assert not place_all(long_blurred_ends(np.random.default_rng(303))[0])[-1].pose.moved
