@@ -29,8 +29,7 @@ from ..config import Config
 
 _EARLY_FRAMES = 8
 """A stack that turns out to move or flicker within this many frames is blended again from its
-start. Later than that, registration has become so sure that what it left out was too small to
-show."""
+start. If it does so later, the final pass has to read its frames again."""
 _EARLY_BYTES = 150_000_000
 """The most memory for the pixels of those frames."""
 _HARMLESS_SHIFT = 0.5
@@ -92,7 +91,16 @@ class Engine:
         """The frames so far with their measured poses, while they may have to be blended again."""
         registers = config.registration.model != "none" and brightness is not None
         self._most_early = min(_EARLY_FRAMES, _EARLY_BYTES // form.working_bytes) * registers
+        self._unmoved = self._moved = 0.0
+        """How far, in pixels, the frames blended for good lie from their place if the stack does
+        not move after all, and if it does."""
+        self._moves = False
         self._start_again()
+
+    @property
+    def misplaced(self) -> float:
+        """The farthest, in pixels, that a frame was blended from where it is now known to lie."""
+        return self._moved if self._moves else self._unmoved
 
     def add(
         self,
@@ -111,7 +119,7 @@ class Engine:
         `estimate` is the pose as measured, whether or not it is significant yet.
         """
         frame = _Scored(pixels, scores, noise, self._visits.add(position, in_steps=not has_z), pose)
-        self._fluorescence = fluorescence
+        self._fluorescence, self._moves = fluorescence, pose.moved
         self._correct_early_frames(pose)
         self._follow_brightness()
         is_new = self._blend_in(frame)
@@ -123,6 +131,8 @@ class Engine:
                 (frame._replace(pixels=pixels.copy(), scores=deepcopy(scores)), estimate)
             )
         else:
+            for each, measured in [*self._early, (frame, estimate)]:
+                self._note_misplacement(each.pose, measured)
             self._early, self._most_early = [], 0
         return is_new
 
@@ -224,6 +234,12 @@ class Engine:
                 (frame._replace(pose=pose), estimate) for (frame, estimate), pose in pairs
             ]
             self._blend_again()
+
+    def _note_misplacement(self, used: Pose, estimate: Pose) -> None:
+        size = self._form.size
+        self._unmoved = max(self._unmoved, corner_shift(used.matrix, size))
+        if used.affine != estimate.affine:
+            self._moved = max(self._moved, corner_shift(estimate.relative_to(used).matrix, size))
 
     def _differ(self, used: Pose, believed: Pose) -> bool:
         error = believed.relative_to(used)

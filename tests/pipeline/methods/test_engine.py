@@ -2,17 +2,20 @@
 
 import numpy as np
 import pytest
+from layers import SIZE, Counted, coloured, focused, taken
 
 from harness import fused, until, write_frames
 from sweepfuse.pipeline import Config, Pipeline, Stacker, fuse
 from sweepfuse.stages.decide.cli_s import CliS
 from sweepfuse.stages.decide.weights import Weigher
 from sweepfuse.stages.imaging.filters import gaussian
+from sweepfuse.stages.register.evidence import Verdict
+from sweepfuse.stages.register.follower import Follower
 from sweepfuse.tools.enlarged import enlarged_sweep, reduced
 from sweepfuse.tools.footage import read_frames
 from sweepfuse.tools.invented import poses_of, score
 from sweepfuse.tools.real_stacks import preview_scores
-from sweepfuse.tools.scenes import SHAKE, microscope, record
+from sweepfuse.tools.scenes import microscope, record
 from sweepfuse.tools.truth import psnr
 
 STEADY = Config().updated({"registration.model": "none"})
@@ -79,14 +82,6 @@ def test_the_picture_needs_no_frame_that_was_let_go(shaky_sweep):
 
 
 def test_files_are_read_once_and_get_no_decision_that_is_then_discarded(sweep, monkeypatch):
-    class Counted(list):
-        readings = 0
-
-        def __iter__(self):
-            for frame in super().__iter__():
-                self.readings += 1
-                yield frame
-
     decisions, frames = count_calls(monkeypatch, CliS, "decide"), Counted(sweep.frames)
     fuse(frames)
     assert frames.readings <= len(frames) + 1  # the first is looked at to tell arrays from paths
@@ -116,11 +111,44 @@ def test_a_sharper_frame_wins_even_at_a_focus_that_has_been_seen_often(sweep):
     assert psnr(stacker_of(frames, STEADY, [0] * 21).preview(), sweep.picture) > 35
 
 
+def drifting(monkeypatch, certain_at, count=9):
+    """A sweep that drifts by a pixel a frame, which is believed only from a given frame on."""
+    height = np.broadcast_to(np.linspace(0, count - 1, SIZE[1]), SIZE)
+    light = [np.roll(focused(coloured(), z, height), z, axis=0) for z in range(count)]
+    verdicts = Verdict.UNPROVED, Verdict.PROVED
+    monkeypatch.setattr(Follower, "verdict", lambda self: verdicts[self.count >= certain_at])
+    return Counted(taken(np.array(light)))
+
+
+def likeness(picture):
+    return psnr(picture[:-20], taken(coloured())[:-20])
+
+
 def test_the_first_frames_are_blended_again_once_the_stack_turns_out_to_move(monkeypatch):
-    sweep = record(microscope("steps", width=320, height=240, **SHAKE))
-    corrected = psnr(fuse(sweep.frames).image, sweep.picture)
+    at_once = likeness(stacker_of(drifting(monkeypatch, 1)).preview())
+    frames = drifting(monkeypatch, 6)
+    corrected = likeness(stacker_of(frames).preview())
+    assert corrected > at_once - 0.5
+    frames.readings = 0
+    fuse(frames)
+    assert frames.readings <= len(frames) + 1
     monkeypatch.setattr("sweepfuse.pipeline.methods.engine._EARLY_FRAMES", 0)
-    assert corrected > psnr(fuse(sweep.frames).image, sweep.picture) + 1
+    assert corrected > likeness(stacker_of(frames).preview()) + 1
+
+
+def test_a_stack_that_turns_out_to_move_late_is_blended_again_at_the_end(monkeypatch):
+    at_once = likeness(fuse(drifting(monkeypatch, 1, 14)).image)
+    frames = drifting(monkeypatch, 11, 14)
+    stacker = stacker_of(frames)
+    assert likeness(stacker.preview()) < at_once - 3
+    for result in (stacker.result(), fuse(frames)):
+        assert likeness(result.image) > at_once - 0.5
+        assert not any("late" in warning for warning in result.description.warnings)
+
+
+def test_misplaced_frames_that_were_let_go_are_mentioned(monkeypatch):
+    stacker = stacker_of(drifting(monkeypatch, 11, 14), Config().updated({"fuse.memory": 1}))
+    assert any("clear only late" in each for each in stacker.result().description.warnings)
 
 
 def test_fine_texture_that_no_frame_blurs_is_not_taken_for_noise():
