@@ -68,6 +68,8 @@ class Stack:
     confidence: Array
     blended: Array | None = None
     """The default engine's picture, if that ran as the frames came."""
+    misplaced: float = 0.0
+    """The farthest, in pixels, that a frame in `blended` lies from where its record puts it."""
     energies: Sequence[Slice] = ()
     """The engine's measures of the frames, packed. A very long sweep keeps fewer than it has
     records."""

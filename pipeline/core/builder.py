@@ -149,6 +149,7 @@ class StackBuilder:
         stack = replace(
             self.fuser.freeze(),
             blended=self._engine.picture() if self._engine else None,
+            misplaced=self._engine.misplaced if self._engine else 0.0,
             fluorescence=self.fluorescence,
             bands=self._bands.found(),
             channels_apart=self._channels.apart,

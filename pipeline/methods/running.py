@@ -9,6 +9,7 @@ from ...stages.frames import FrameFormat
 from ...stages.stack import Fusion, Stack
 from ..config import Config
 from .exposure import with_exposure_mended
+from .hindsight import with_frames_in_place
 from .per_channel import fuse_each, with_own_focus
 from .table import METHODS
 
@@ -40,6 +41,8 @@ def run_method(stack: Stack, config: Config) -> tuple[Fusion, list[str]]:
     method = METHODS[config.method]
     require_feasible(config.method, stack.form, len(stack.slices))
     stack, notices = with_exposure_mended(stack, config)
+    stack, about_places = with_frames_in_place(stack, config)
+    notices += about_places
     each = config.measure.channel == "each" and stack.form.channels > 1
     from_slices = config.method == "auto" and stack.blended is None
     if (method.needs_every_frame or each or from_slices) and len(stack.slices) < len(stack.records):
