@@ -70,8 +70,6 @@ class Scores:
     """For those cells: how surely no neighbour's blur lies over them in this frame."""
     middling: Array
     """For those cells: the amplitude of octaves 1 and 2, which the live focus curves follow."""
-    smooth: Array
-    """The smooth part itself, with all channels."""
     energy: Array
     """The energy of the detail, for cells of `height_side`. Heights are read from it."""
     broad_energy: Array
@@ -89,7 +87,6 @@ class Scores:
             broad=allocate(cells, np.float32),
             claim=allocate(cells, np.float32),
             middling=allocate(cells, np.float32),
-            smooth=allocate((*cells, form.channels), np.float32),
             energy=allocate(heights, np.float32),
             broad_energy=allocate(blocks_in(heights, BROAD_FACTOR), np.float32),
         )

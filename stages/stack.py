@@ -24,6 +24,8 @@ class Focus:
     """Stretches of focus that the sweep has skipped so far."""
     halted: bool = False
     """The focus turns out to have been resting here: the latest frames went no further."""
+    reverses: bool = False
+    """Whether it is the first to show the detail of earlier frames in reverse."""
 
 
 @dataclass(frozen=True, slots=True)

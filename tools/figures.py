@@ -13,6 +13,7 @@ from ..pipeline.methods import anisotropic, labeled_laplacian
 from ..pipeline.methods.engine import scorer_for
 from ..stages.decide.weights import Weigher
 from ..stages.frames import Array, FrameFormat
+from ..stages.fuse.brightness import smooth_part
 from ..stages.geometry.placement import Placement
 from ..stages.geometry.pose import IDENTITY
 from ..stages.imaging.display import coloured_depth, visible
@@ -68,8 +69,10 @@ def _share(frames: list[Array]) -> Array:
     steady, scores = Placement(IDENTITY, form.size, form.size), Scores.create(form)
     scorer, weigher = scorer_for(STEADY, form), Weigher(form, form.size, None)
     for frame in frames[: _SHOWN + 1]:
-        noise = scorer.score(frame, to_grey(frame), 1.0, 0, scores)
-        share = weigher.weigh(scores, noise, steady, 1.0).of_detail
+        noise = scorer.score(to_grey(frame), 1.0, 0, scores)
+        share = weigher.weigh(
+            smooth_part(frame, IDENTITY, 255), scores, noise, steady, 1.0
+        ).of_detail
     return visible(cv2.resize(share, form.size[::-1]), (0, 1))
 
 

@@ -49,6 +49,8 @@ class Finished:
     missing: MissingPixels = field(default_factory=MissingPixels)
     optical: Optical | None = None
     """That of the stack's first frame, if it is not what the source announced."""
+    reverses: bool = False
+    """Whether the contrast reversed on the way, as a clear specimen's does in focus."""
 
     def without_slices(self) -> "Finished":
         """The same with no past frames, which are most of its memory."""
@@ -88,6 +90,7 @@ class StackBuilder:
         self.has_z, self.fluorescence = ticket.z is not None, ticket.fluorescence
         pose, position = ticket.pose, ticket.focus.position
         record = Record(number, position, pose)
+        self._reverses |= ticket.focus.reverses
         self.fuser.revise(ticket.focus.revised)
         self.fuser.add(slot, record, ticket.estimate, decided=ticket.decided)
         is_new = True
@@ -154,13 +157,20 @@ class StackBuilder:
             bands=self._bands.found(),
             channels_apart=self._channels.apart,
         )
-        curves, rejected = self._survey.freeze(), list(self.rejections.frames)
         if not (self.has_z or self._plan.streamed):
             stack = in_frame_order(stack, self.config)
-        samples = tuple(self._sampler.samples)
-        opacity, missing = self._matte.freeze() if self._matte else None, copy(self._missing)
-        finished = Finished(stack, self.counts, self.has_z, curves, rejected, samples)
-        return replace(finished, opacity=opacity, missing=missing, optical=self._optical)
+        return Finished(
+            stack,
+            self.counts,
+            self.has_z,
+            self._survey.freeze(),
+            list(self.rejections.frames),
+            tuple(self._sampler.samples),
+            opacity=self._matte.freeze() if self._matte else None,
+            missing=copy(self._missing),
+            optical=self._optical,
+            reverses=self._reverses,
+        )
 
     def _start(self) -> None:
         form, plan, budget = self._form, self._plan, self.config.fuse.memory * 10**6
@@ -168,7 +178,7 @@ class StackBuilder:
         self._energies = SliceStore(budget // 2, packed_bytes(form))
         self._survey = Survey(self._canvas.geometry)
         self._bands, self._channels = BandFinder(form), ChannelFocus(form)
-        self._sampler = Sampler(form)
+        self._sampler, self._reverses = Sampler(form), False
         self._matte, self._missing = Matte(self._canvas) if form.alpha else None, MissingPixels()
         # A file ends, so all its frames can be remembered.
         history = History() if plan.streamed else History(recent=sys.maxsize)

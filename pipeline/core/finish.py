@@ -105,6 +105,12 @@ def doubts_about(finished: Finished, config: Config) -> list[str]:
     found = rejection_warnings(finished.rejected, finished.counts) + finished.missing.warnings()
     if finished.curves:
         found += focus_warnings(finished.stack, finished.curves, config, has_z=finished.has_z)
+    if finished.reverses and not (config.measure.transparent and config.method == "auto"):
+        found.append(
+            "Bright and dark change places as the focus passes, as in unstained cells, which are "
+            "faintest in focus. Their heights are right only with --set measure.transparent=true "
+            "and the method auto."
+        )
     return found
 
 

@@ -15,7 +15,7 @@ from ...stages.decide.settings import DecideSettings
 from ...stages.decide.weights import Weigher
 from ...stages.frames import Array, FrameFormat
 from ...stages.fuse.blend import Blend
-from ...stages.fuse.brightness import Brightness, scaled, with_highlights, without_amplified_noise
+from ...stages.fuse.brightness import Brightness, scaled, smooth_part, without_amplified_noise
 from ...stages.fuse.render import Preview, prefer_composite, render
 from ...stages.fuse.spots import keep_peaks
 from ...stages.geometry.placement import Placement
@@ -60,7 +60,7 @@ def score_again(
 ) -> tuple[Scores, Noise]:
     """The scores of a frame that was kept without them."""
     scores, grey = Scores.create(form), to_grey(pixels, channel=config.measure.one_channel)
-    return scores, scorer.score(pixels, grey, placement.mean_gain, placement.rim, scores)
+    return scores, scorer.score(grey, placement.mean_gain, placement.rim, scores)
 
 
 class Engine:
@@ -178,8 +178,8 @@ class Engine:
         scores = without_amplified_noise(frame.scores, held.mean_gain)
         if not self._novelty.add(scores, frame.noise, weighed, needed=frame.weight > REPEAT_WEIGHT):
             return False
-        scores = with_highlights(scores, frame.pixels, held.to_frame, self._brightness.white)
-        shares = self._weigher.weigh(scores, frame.noise, weighed, frame.weight)
+        smooth = smooth_part(frame.pixels, held.to_frame, self._brightness.white)
+        shares = self._weigher.weigh(smooth, scores, frame.noise, weighed, frame.weight)
         if (self._held != 1).any():
             to_held = replace(held, to_frame=Pose(gain=tuple(self._held)))
             shares = replace(shares, levels=[to_held.brightened(each) for each in shares.levels])

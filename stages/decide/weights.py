@@ -74,10 +74,15 @@ class Weigher:
         """For each cell of the smooth part, the score of the frame that leads there."""
         return self._levels[0].leader.score
 
-    def weigh(self, scores: Scores, noise: Noise, placement: Placement, weight: float) -> Shares:
-        """`weight` is what the frame counts for at an equal score: less if its focus is not new."""
+    def weigh(
+        self, smooth: Array, scores: Scores, noise: Noise, placement: Placement, weight: float
+    ) -> Shares:
+        """`smooth` is the frame's smooth part, with all channels.
+
+        `weight` is what the frame counts for at an equal score: less if its focus is not new.
+        """
         cells = placement.shrunk(SMOOTH_SIDE)
-        levels = [cells.brightened(cells.warp(scores.smooth))]
+        levels = [cells.brightened(cells.warp(smooth))]
         while len(levels) < len(self._levels):
             levels.append(halve(levels[-1]))
         greys = [np.ascontiguousarray(to_grey(level, channel=self._channel)) for level in levels]

@@ -28,9 +28,6 @@ a change that nobody sees."""
 _TOO_BRIGHT, _TOO_DARK = 0.97, 1.12
 """The pictures are scaled anew once they lack a factor outside these. Closer limits round them more
 often. Held too bright they lose highlights, and held too dark only a little precision."""
-_HIGHLIGHT = 0.9
-"""The share of white from which a cell of the smooth part may be clipped. Lower treats smaller
-highlights exactly, and takes time in more frames."""
 _PLAIN, _NOISE_PEAKS = 30, 2.0
 """A dark frame's noise is this percentile of its scores, and reaches so many times that. Higher
 lets less of the noise win, and less of the frame's detail."""
@@ -97,14 +94,17 @@ def without_amplified_noise(scores: Scores, gain: float) -> Scores:
     return replace(scores, **planes)
 
 
-def with_highlights(scores: Scores, pixels: Array, pose: Pose, white: float) -> Scores:
-    """Make the smooth part clip as the pixels will, or the difference would pass for detail."""
-    if not pose.brightened or float(scores.smooth.max()) * max(*pose.gain, 1) < _HIGHLIGHT * white:
-        return scores
-    gain = np.array(pose.gain, np.float32)
-    smooth = halve(amplify(pixels, gain, white, np.empty_like(pixels)), SMOOTH_SIDE // 2)
-    smooth.reshape(len(smooth), -1)[:] /= np.resize(gain, smooth[0].size)
-    return replace(scores, smooth=smooth)
+def smooth_part(pixels: Array, pose: Pose, white: float) -> Array:
+    """A frame's smooth part, with no gain yet.
+
+    It is made to clip under the gain as the pixels will, or the difference would pass for detail.
+    """
+    smooth = halve(pixels, SMOOTH_SIDE // 2)
+    if pose.brightened:
+        gain = np.array(pose.gain, np.float32)
+        amplify(smooth, gain, white, smooth)
+        smooth.reshape(len(smooth), -1)[:] /= np.resize(gain, smooth[0].size)
+    return smooth
 
 
 def _median(gains: Array) -> Array:

@@ -50,9 +50,7 @@ class Measurer:
         grey, noise = to_grey(slot.pixels, self._grey, channel=self._channel), None
         block_means(grey, self._cell_side, slot.cell_grey)
         if self._scorer:
-            noise = self._scorer.score(
-                slot.pixels, grey, placement.mean_gain, placement.rim, slot.scores
-            )
+            noise = self._scorer.score(grey, placement.mean_gain, placement.rim, slot.scores)
         if self._block_side:
             self._respond_as_published(grey, self._block_side, slot)
         else:

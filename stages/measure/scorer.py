@@ -66,13 +66,12 @@ class Scorer:
         self._height_side = height_side(form)
         self._floor = NoiseFloor(_SECOND_OCTAVE)
 
-    def score(self, pixels: Array, grey: Array, gain: float, rim: int, out: Scores) -> Noise:
+    def score(self, grey: Array, gain: float, rim: int, out: Scores) -> Noise:
         """Fill in `out`. The `rim` outermost pixels of the frame are not trusted.
 
         It is the untouched frame that is measured, since resampling softens some frames more than
         others. `gain` only relates its noise to that of the others.
         """
-        halve(pixels, SMOOTH_SIDE // 2, out.smooth)
         energy = (
             out.energy if self._height_side == 2 else np.empty(blocks_in(grey.shape, 2), np.float32)
         )

@@ -25,8 +25,9 @@ class FocusTracker:
         coarse, side = coarse_detail(slot.cell_grey), self._cell_side
         pattern = signature(slot.cell_response, slot.cell_grey, coarse, placement, side)
         position, revised, halted = Position(float(number) if z is None else z, {})
+        reverses = self._polarity.reverses(coarse, placement.shrunk(4 * side))
         if z is None and self._estimator:
-            if self._polarity.reverses(coarse, placement.shrunk(4 * side)):
+            if reverses:
                 self._estimator.pass_through_focus()
             position, revised, halted = self._estimator.locate(pattern, number)
         elif z is None and not self._even:
@@ -34,4 +35,4 @@ class FocusTracker:
         sharpness = cv2.mean(slot.cell_response)[0] * placement.mean_gain
         self._gaps.revise(revised)
         self._gaps.add(number, position, pattern)
-        return Focus(position, sharpness, revised, self._gaps.found(), halted)
+        return Focus(position, sharpness, revised, self._gaps.found(), halted, reverses)

@@ -20,7 +20,8 @@ class Teller:
     def tell(self, warnings: Iterable[str], *, fluorescence: bool) -> None:
         if fluorescence and not self._fluorescence:
             log.info(_FLUORESCENCE)
-        before, self._told, self._fluorescence = self._told, list(warnings), fluorescence
+        self._fluorescence |= fluorescence
+        before, self._told = self._told, list(warnings)
         for warning in self._told:
             if warning not in before:
                 log.warning("%s", warning)

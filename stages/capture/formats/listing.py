@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from .names.numbers import natural_key
-from .table import format_by_suffix, without_twins
+from .table import format_by_suffix
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ def pictures_among(paths: Collection[Path]) -> list[Path]:
     files = [path for path in paths if not path.is_dir()]
     pictures = [path for path in files if looks_like_picture(path)]
     # Earlier results are left out, unless there is nothing else: then they are meant as frames.
-    frames = without_twins([path for path in pictures if not is_ours(path)] or pictures)
+    frames = [path for path in pictures if not is_ours(path)] or pictures
     skipped = [path.name for path in natural_order(set(files) - set(frames))]
     if skipped and frames:
         named, unnamed = skipped[:_NAMES_IN_NOTICE], skipped[_NAMES_IN_NOTICE:]

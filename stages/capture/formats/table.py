@@ -126,9 +126,6 @@ FORMATS = (
     _unread("zipped OME-Zarr", {".ozx"}, cure="Unzip it into a folder whose name ends in .zarr."),
 )
 
-_TWIN_RANKS = dict.fromkeys(HEIC.suffixes, 1) | dict.fromkeys(RAW.suffixes, 2)
-"""Of namesakes, that of the lowest rank is the frame. Formats that need no extra have 0."""
-
 
 def format_by_suffix(path: Path) -> Format | None:
     """A folder, such as an image within a Zarr plate, is also told by the files in it."""
@@ -150,13 +147,6 @@ def format_of_frame(path: Path, head: bytes) -> Format | None:
     if named and named.read_frame and not named.magic and found in (None, TIFF):
         return named
     return found
-
-
-def without_twins(paths: Collection[Path]) -> list[Path]:
-    """Less the RAW and HEIC files that have a namesake, as when a camera saves a JPEG too."""
-    ranks = {path: _TWIN_RANKS.get(path.suffix.lower(), 0) for path in paths}
-    best = {path.with_suffix(""): ranks[path] for path in sorted(paths, key=lambda p: -ranks[p])}
-    return [path for path in paths if ranks[path] == best[path.with_suffix("")]]
 
 
 def has_video_suffix(path: Path) -> bool:

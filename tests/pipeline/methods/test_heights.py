@@ -109,7 +109,10 @@ def test_a_clear_specimen_is_found_where_it_is_faintest():
     noise = np.random.default_rng(1).normal(size=(12, *SIZE))
     frames = [128 + (z - 5.3) * gaussian(bending, 0.7 * abs(z - 5.3)) for z in range(12)]
     config = Config().updated({"measure.transparent": True})
-    result = fuse(np.rint(frames + 0.5 * noise).astype(np.uint8), config)
+    frames = np.rint(frames + 0.5 * noise).astype(np.uint8)
+    assert "measure.transparent" in " ".join(fuse(frames).description.warnings)
+    result = fuse(frames, config)
+    assert "measure.transparent" not in " ".join(result.description.warnings)
     measured = result.validity == Validity.MEASURED
     assert measured.mean() > 0.3
     assert result.depth[measured] == pytest.approx(5.3, abs=0.5)
