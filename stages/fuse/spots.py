@@ -31,6 +31,15 @@ _SMALL = np.ones((7, 7), np.uint8)
 """A spot that this square does not fit into counts even on the slope of a brighter one."""
 _RISE = (0.15, 0.35)
 """The shares of its height by which it must rise from that slope. Lower takes in more blur."""
+_LACKING_TOP = (0.02, 0.06)
+"""The shares of its height that a spot's top must lack in the blend, to be mended at all and in
+full. Lower mends slighter losses, and fills the hollows of a sharp texture with blur."""
+_POINTED = (0.35, 0.5)
+"""The shares of its height that a top must lose within `_POINT` to be a point of light."""
+_POINT = np.ones((9, 9), np.uint8)
+_MENDED = np.ones((19, 19), np.uint8)
+"""What is mended round such a top."""
+_TOP = np.ones((3, 3), np.uint8)
 
 
 def keep_peaks(brightest: Array, picture: Array) -> None:
@@ -44,9 +53,27 @@ def keep_peaks(brightest: Array, picture: Array) -> None:
         spots = smooth - _ground(smooth)
         clear = _ramp(spots, _ground(gaussian(lacking, 2 * _SIGMA)), *_CLEAR)
         clear *= _ramp(spots, gaussian(lacking, _SIGMA), *_OWN_LIGHT)
-        upper = _ramp(spots, cv2.dilate(spots, _NEARBY), *_UPPER_PART)
+        upper = _upper_part(spots)
         upper = np.maximum(upper, _ramp(smooth - _ground(smooth, _SMALL), spots, *_RISE))
-        picture[..., channel] = blended + clear * upper * lacking + rounding_for(picture)
+        share = clear * upper * _near_needy_top(highest, blended, smooth, spots)
+        picture[..., channel] = blended + share * lacking + rounding_for(picture)
+
+
+def _near_needy_top(highest: Array, blended: Array, smooth: Array, spots: Array) -> Array:
+    """From 0 to 1: near a top that the blend lacks, or that is a point of light.
+
+    Round a broad, flat thing that is sharp in the blend, the projection adds only blur.
+    """
+    is_top = smooth == cv2.dilate(smooth, _TOP)
+    lack = cv2.dilate(highest, _TOP) - cv2.dilate(blended, _TOP)
+    pointed = _ramp(smooth - _ground(smooth, _POINT), spots, *_POINTED)
+    needy = is_top * np.maximum(_ramp(lack, spots, *_LACKING_TOP), pointed * _upper_part(spots))
+    return gaussian(cv2.dilate(needy, _MENDED), 1)
+
+
+def _upper_part(spots: Array) -> Array:
+    """From 0 to 1: whether a place is high up on the highest spot nearby."""
+    return _ramp(spots, cv2.dilate(spots, _NEARBY), *_UPPER_PART)
 
 
 def _ground(plane: Array, square: Array = _WIDEST) -> Array:

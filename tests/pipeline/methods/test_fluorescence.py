@@ -64,3 +64,11 @@ def test_each_stain_is_fused_as_if_it_were_alone():
         assert kept_of_peaks(picture, frames, places).min() > 0.9
         assert np.abs(picture - fuse(frames, FLUORESCENCE).image.astype(float)).mean() < 3
     assert result.depth.shape == SIZE
+
+
+def test_a_small_flat_body_gets_no_rim_from_the_projection():
+    radius = np.hypot(*(np.indices(SIZE) - 56))
+    light = [cv2.GaussianBlur(4000.0 * (radius < 10), (0, 0), 0.3 + abs(z - 4)) for z in range(9)]
+    frames = np.random.default_rng(0).poisson(np.array(light) + GROUND).astype(np.uint16)
+    rim = (radius > 11) & (radius < 13)
+    assert fuse(frames, FLUORESCENCE).image[rim].mean() < frames[4][rim].mean() + 100
