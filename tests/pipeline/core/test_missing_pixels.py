@@ -12,7 +12,7 @@ from sweepfuse.pipeline.core.result import Calibration
 from sweepfuse.pipeline.live.ipc.shared_arrays import SharedArrays
 from sweepfuse.pipeline.outputs.pictures import write_picture
 from sweepfuse.pipeline.server.forms import ViewRequest
-from sweepfuse.pipeline.server.rendering import render
+from sweepfuse.pipeline.server.rendering import Part, shown
 from sweepfuse.stages.capture.source import Optical
 from sweepfuse.stages.frames import FrameFormat
 
@@ -82,7 +82,9 @@ def test_the_processes_keep_opacity_and_record_it_over_white(colours, disc, tmp_
 def test_the_page_shows_clear_pixels_as_white(colours, disc):
     memory = SharedArrays(FrameFormat(*SIZE, 3, "uint8", alpha=True), np.zeros)
     memory.canvas.preview[:], memory.canvas.opacity[..., 0] = colours[3], disc
-    assert np.array_equal(render(memory, ViewRequest()), np.where(disc[..., None], colours[3], 255))
+    canvas, wanted = memory.canvas, ViewRequest()
+    picture = shown(canvas.preview, Part.of(wanted, SIZE), wanted, canvas.preview, canvas.opacity)
+    assert np.array_equal(picture, np.where(disc[..., None], colours[3], 255))
 
 
 @pytest.mark.parametrize("suffix", ["png", "webp", "tif", "ome.tif", "bmp"])

@@ -136,11 +136,16 @@ def test_an_inspector_levels_measures_a_step_and_downloads_the_report(viewer, pa
     page.errors[:] = [error for error in page.errors if "status of 400" not in str(error)]
 
 
+def rounded(figures):
+    """The server sums in one thread and the tests in several, so the last digits differ."""
+    return json.loads(json.dumps(figures), parse_float=lambda text: float(f"{float(text):.6g}"))
+
+
 def test_the_server_measures_and_exports_as_python_does(viewer, stack, tmp_path):
     request = {"level": True, "step": STEP, "volume": True, "roughness": True, "cutoff": 25}
     answer, surface = viewer.post("/api/measure", request=request), Surface(stack)
     expected = surface.measure(**request)
-    assert answer["results"] == expected.model_dump(mode="json")
+    assert rounded(answer["results"]) == rounded(expected.model_dump(mode="json"))
     assert answer["conditions"]["Cut-off"].startswith("25 µm")
     wish = {"measurement": answer["measurement"], "name": HOSTILE}
     files = {
@@ -263,7 +268,9 @@ def test_live_measures_the_finished_stack_and_says_when_that_is_old(launch, shak
     left, top = json.loads((saved / "stack.json").read_text("utf-8"))["origin"]
     assert left or top
     moved = [[40 - left, 40 - top, 99, 99], [170 - left, 99 - top, 99, 99]]
-    assert first["results"]["step"] == Surface(saved).measure(step=moved).step.model_dump()
+    assert first["results"]["step"] == pytest.approx(
+        Surface(saved).measure(step=moved).step.model_dump()
+    )
     assert (first["results"]["unit"], first["outdated"]) == ("frames", "")
     name = first["measurement"]
     point = get(program, f"/api/profile?x0=99&y0=80&x1=99&y1=80&measurement={name}")

@@ -63,8 +63,8 @@ def test_labels_become_safe_and_distinct_names_and_what_is_no_stack_is_named(cap
     stacks = [series("Z", (2,), label) for label in ("../a b", "B", "b")]
     source = opened(*stacks, series("", (), "overview"), series("T", (4,), "film"))
     assert list(values(source)) == ["_a-b", "_B_t000", "_b_t001"]
-    assert "overview: it is a single plane" in caplog.text
-    assert "film: it has no Z axis" in caplog.text
+    assert "overview (it is a single plane)" in caplog.text
+    assert "film (it has no Z axis" in caplog.text
 
 
 @pytest.mark.parametrize(
