@@ -110,6 +110,9 @@ class CaptureNode(Node):
         settings = SourceSettings(config.capture, config.camera, config.sim, config.drive)
         try:
             with closing(open_source(self.context.source, settings)) as self._source:
+                for series in range(self._source.series):
+                    for warning in self._source.warnings_of(series):
+                        log.warning("%s", warning)
                 self._play(self._source)
         except Exception as error:
             self._fail(error)

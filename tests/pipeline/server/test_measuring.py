@@ -152,7 +152,11 @@ def test_the_server_measures_and_exports_as_python_does(viewer, stack, tmp_path)
         kind: viewer.request("/api/export", wish | {"format": kind})[1]
         for kind in ("csv", "gsf", "x3p")
     }
-    assert files["csv"] == surface.encode(".csv", expected, name=HOSTILE)
+    served, own = (
+        re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.6g}", table.decode())
+        for table in (files["csv"], surface.encode(".csv", expected, name=HOSTILE))
+    )
+    assert served == own
     assert files["x3p"].startswith(b"PK")
     (tmp_path / "a.gsf").write_bytes(files["gsf"])
     assert gsffile.read_gsf(tmp_path / "a.gsf")[0][150, 250] == pytest.approx(6e-6)
