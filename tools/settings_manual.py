@@ -20,6 +20,7 @@ _INTRODUCTION = """\
 
 Settings come from a preset or a TOML file (`--config`), then from `--set KEY=VALUE`, then from the
 other flags. An unknown key is an error. An empty value, as in `--set drive.sweeps=`, unsets one.
+A flag or a `--set` that cannot act on the command gets a warning.
 
 ```toml
 version = 1

@@ -11,7 +11,7 @@ class DecideSettings(Settings):
     """How the sharpest frame is chosen."""
 
     window: int = Field(default=15, ge=1, le=255)
-    """Side in pixels, odd, of the square over which CLI-S compares two frames."""
+    """Side in pixels, odd, of the square in which CLI-S compares frames. `auto`'s scale with it."""
     order: Literal["any", "even"] = "any"
     """With no z: `any` looks for rests and reversals in the pictures; `even` puts frame k at k."""
 

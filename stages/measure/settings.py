@@ -12,11 +12,11 @@ class MeasureSettings(Settings):
     """How sharpness is measured."""
 
     kind: Literal[*MEASURES] | None = None  # type: ignore[valid-type]
-    """For the live decision, the three CLIs (unset: `laplacian8`) and `anisotropic` (`hessian`)."""
+    """Unset: `auto` has its own, the three CLIs use `laplacian8`, and `anisotropic` `hessian`."""
     others: tuple[Literal[*MEASURES], ...] = ()  # type: ignore[valid-type]
     """Further measures that `anisotropic` takes into its data term."""
     sigma: float | None = Field(default=None, ge=0, le=10)
-    """Gaussian presmoothing in pixels. Unset: by the noise for `auto`, else as in the paper."""
+    """Gaussian presmoothing in pixels. Unset: none for `auto`, else as in the paper."""
     channel: NonNegativeInt | Literal["all", "each"] = "all"
     """Decide on `all` channels mixed, on one (from 0) for all, or on `each` for itself."""
     transparent: bool = False

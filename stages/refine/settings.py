@@ -11,11 +11,11 @@ class RefineSettings(Settings):
     """How the depth map is smoothed."""
 
     live: bool = True
-    """Refine the preview in the background. The final result does not depend on this."""
+    """Refine the live heights in the background. The final result does not depend on this."""
     method: Literal["anisotropic", "labeled-laplacian"] = "anisotropic"
     """The live refiner."""
     rate: float = Field(default=3.0, gt=0, le=60)
-    """The most refinements of the preview in a second."""
+    """The most live refinements in a second."""
     isotropic: bool = False
     """Smooth equally in all directions, whatever the picture shows."""
     interpolate: bool = True
