@@ -19,7 +19,6 @@ from ..core.objectives import check_objective
 from ..core.result import Description
 from ..live.ipc.messages import Command
 from ..live.supervision.supervisor import State, Supervisor
-from ..measuring.calibrating import calibrated, keep
 from ..methods.running import require_feasible
 from ..outputs.atomic import require_writable_folder
 from .forms import Changes, Knob, Micrometer, Nothing, Reference, Switch, read
@@ -118,6 +117,8 @@ class Controls:
         if run.state is not State.RUNNING or not run.memory:
             raise RunError("No frames are coming, so there is no picture of a micrometer.")
         frame = run.memory.form.restore(run.memory.camera.copy())
+        from ..measuring.calibrating import calibrated, keep  # loads SciPy, which is slow
+
         objective, scale = await asyncio.to_thread(calibrated, frame, wish.division, wish.name)
         keep(objective)
         # Ended first, so that a stack which is saved now has the calibration that it was made with.

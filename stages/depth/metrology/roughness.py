@@ -15,7 +15,6 @@ from .errors import BIAS_SHARE, PATCH, REACH, one_sided_bias, uncertainty_of_sum
 from .height_map import HeightMap
 from .levelling import Plane
 from .model import Figure, Request
-from .waviness import fitted_waviness, mirrored_waviness
 
 _SHORTEST_CUTOFF = 3.0
 """Pixels. A shorter wave is hardly sampled."""
@@ -45,6 +44,8 @@ def roughness(surface: HeightMap, request: Request, warnings: list[str]) -> Roug
     cutoff = _cutoff(surface, mask.shape, request.cutoff, warnings)
     longest = _LONGEST_CUTOFF * max(mask.shape)
     across, down = (min(cutoff / size, longest) for size in surface.spacing)
+    from .waviness import fitted_waviness, mirrored_waviness  # loads SciPy, which is slow
+
     fitted = fitted_waviness(heights, mask, (across, down))
     mirrored = mirrored_waviness(np.where(mask, heights, fitted), (across, down))
     texture = _centred((heights - (fitted if request.borders == "fit" else mirrored))[mask])

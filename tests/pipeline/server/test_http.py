@@ -2,6 +2,8 @@ import asyncio
 import html
 import json
 import re
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest.mock import Mock
@@ -156,3 +158,8 @@ def test_the_method_menu_is_the_table_of_methods(monkeypatch):
     monkeypatch.setitem(METHODS, "new<&>", Method("new:fuse"))
     menu = re.search(r'data-setting="method">(.*?)</select>', fetched(Mock(), "/")[1], re.DOTALL)
     assert re.findall("<option>(.*?)</option>", menu[1]) == [*map(html.escape, METHODS)]
+
+
+def test_the_server_starts_without_scipy_which_would_delay_the_page():
+    code = "import sys, sweepfuse.pipeline.server.serving; sys.exit('scipy.fft' in sys.modules)"
+    assert subprocess.call([sys.executable, "-c", code]) == 0
