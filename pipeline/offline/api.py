@@ -51,7 +51,6 @@ class _Arrays(Source):
         self._arrays = arrays
         self.count = len(arrays) if isinstance(arrays, Sequence | np.ndarray) else None
         self.replays = self.count is not None
-        self.replays_quickly = isinstance(arrays, list | tuple | np.ndarray)
 
     def frames(self) -> Iterator[Frame]:
         return (Frame(np.asarray(array)) for array in self._arrays)

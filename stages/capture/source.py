@@ -76,8 +76,6 @@ class Source(ABC):
     optical = Optical()
     replays = False
     """Whether `frames` starts again from the first each time, as for files."""
-    replays_quickly = False
-    """Whether reading a frame again costs so little that it is not worth keeping."""
     random_access = False
     """Whether `frames_at` is as quick for one frame at a time, in any order and from any thread."""
     resizes = False

@@ -36,8 +36,6 @@ class Series:
     """For a series with the one axis Z that has a source of its own, as a video has."""
     thread_safe: bool = False
     """Whether `read` may be called from several threads at once."""
-    quick: bool = False
-    """Whether reading a plane again costs so little that it is not worth keeping."""
     order: str = ""
     """How the slices were put in order, if there was a choice: "by the number after z"."""
     warnings: Sequence[str] = ()

@@ -13,7 +13,7 @@ from ..entries import load_entry
 from ..source import Optical
 from .appearance import with_alpha_if
 from .orientations import announce, fits_better, reoriented
-from .table import JPEG, Format, format_by_suffix, format_of_frame, picture_format_names
+from .table import Format, format_of_frame, picture_format_names
 
 NEVER_TAKEN = replace(UNREADABLE, problem="no file has its number")
 """Stands in a gap of a stack's numbers, so that the later slices keep their positions."""
@@ -41,8 +41,6 @@ class PictureFiles:
             except InputError as error:
                 problem = problem or str(error)
                 continue
-            uncompressed = path.stat().st_size >= first.pixels.nbytes
-            self.quick = uncompressed or format_by_suffix(path) is JPEG
             return
         if len(paths) > 1:
             problem = f"None of the {len(paths)} pictures can be read. {problem}"

@@ -31,7 +31,7 @@ class StackSource(Source):
         first = self._open(0)
         self.series, self.optical, self.warnings = len(stacks), first.optical, contents.warnings
         self.count = self._starts[-1] if len(stacks) > 1 else first.count
-        self.replays_quickly, self.random_access = first.replays_quickly, first.random_access
+        self.random_access = first.random_access
 
     def optical_of(self, series: int) -> Optical:
         return self._open(series).optical
@@ -70,7 +70,7 @@ class _Planes(Source):
     def __init__(self, stack: ChosenStack, *, skip_bad: bool) -> None:
         self._stack, self._skip_bad = stack, skip_bad
         self.count, self.optical = len(stack.slices), stack.optical
-        self.replays_quickly, self.random_access = stack.series.quick, stack.series.thread_safe
+        self.random_access = stack.series.thread_safe
 
     def frames(self) -> Iterator[Frame]:
         if not self.random_access:
@@ -114,7 +114,6 @@ class _Part(Source):
     def __init__(self, whole: Source, stack: ChosenStack) -> None:
         self._whole, self._stack = whole, stack
         self.optical, self.random_access = whole.optical, whole.random_access
-        self.replays_quickly = whole.replays_quickly
         self.count = len(stack.slices) if stack.series.shape[0] < sys.maxsize else None
 
     def frames(self) -> Iterator[Frame]:

@@ -80,11 +80,8 @@ def _series(stack: NamedStack, readers: dict[str, PictureFiles], focus_axis: str
     if len(names) > 1:
         optical = replace(optical, channels=tuple(map(Channel, names)), rgb=False, profile=None)
         axes, shape = axes + "C", [length, len(names)]
-    quick = all(reader.quick for reader in readers.values())
     series = Series(axes, tuple(shape), first.form, optical, stack.label, read)
-    return replace(
-        series, thread_safe=True, quick=quick, order=stack.order, warnings=stack.warnings
-    )
+    return replace(series, thread_safe=True, order=stack.order, warnings=stack.warnings)
 
 
 def _missing(stack: NamedStack, channel: str, beside: Path) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-from tifffile import COMPRESSION, TiffPage
+from tifffile import TiffPage
 
 from ....frames import UNREADABLE, Array, Frame, FrameFormat
 from ...settings import CaptureSettings
@@ -67,8 +67,7 @@ def series_of(layout: Layout, settings: CaptureSettings, z: float | None, warn: 
             f"{layout.path.name} holds one picture whose {samples} colours are stored as planes. "
             "If they are slices, add --axes ZYX."
         )
-    quick = key.compression == COMPRESSION.NONE
-    return Series(layout.axes, layout.shape, plane, optical, read=read, quick=quick)
+    return Series(layout.axes, layout.shape, plane, optical, read=read)
 
 
 def _optical(layout: Layout, plane: FrameFormat, extra: Extra, *, as_channels: bool) -> Optical:
