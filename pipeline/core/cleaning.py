@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-import cv2
 import numpy as np
 
 from ...stages.frames import Array
+from ...stages.imaging.filters import greatest_within
 from ...stages.scores import FEW_FRAMES
 from ...stages.sensor.marks import Mark, find_marks
 from ...stages.sensor.samples import Sample
@@ -89,8 +89,7 @@ def _trails(mask: Array, stack: Stack) -> Array:
     }
     for record in distinct.values():
         trails |= stack.placement(record).warp(255 * mask, outside=0)
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * _TRAIL_MARGIN + 1,) * 2)
-    return np.asarray(cv2.dilate(trails, disc) > 0)
+    return np.asarray(greatest_within(trails, _TRAIL_MARGIN) > 0)
 
 
 def _corners(matrix: Array, plane: Array) -> Array:

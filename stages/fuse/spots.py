@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from ..frames import Array, rounding_for
-from ..imaging.filters import gaussian
+from ..imaging.filters import gaussian, ramp
 
 _SIGMA = 0.8
 """The smoothing, in pixels, under which spots are looked for. More finds fainter wide spots, and
@@ -53,27 +53,26 @@ def keep_peaks(brightest: Array, picture: Array) -> None:
         spots = smooth - _ground(smooth)
         clear = _ramp(spots, _ground(gaussian(lacking, 2 * _SIGMA)), *_CLEAR)
         clear *= _ramp(spots, gaussian(lacking, _SIGMA), *_OWN_LIGHT)
-        upper = _upper_part(spots)
-        upper = np.maximum(upper, _ramp(smooth - _ground(smooth, _SMALL), spots, *_RISE))
-        share = clear * upper * _near_needy_top(highest, blended, smooth, spots)
+        upper = _ramp(spots, cv2.dilate(spots, _NEARBY), *_UPPER_PART)
+        rising = _ramp(smooth - _ground(smooth, _SMALL), spots, *_RISE)
+        needed = _near_needy_top(highest, blended, smooth, spots, upper)
+        share = clear * np.maximum(upper, rising) * needed
         picture[..., channel] = blended + share * lacking + rounding_for(picture)
 
 
-def _near_needy_top(highest: Array, blended: Array, smooth: Array, spots: Array) -> Array:
+def _near_needy_top(
+    highest: Array, blended: Array, smooth: Array, spots: Array, upper: Array
+) -> Array:
     """From 0 to 1: near a top that the blend lacks, or that is a point of light.
 
-    Round a broad, flat thing that is sharp in the blend, the projection adds only blur.
+    Round a broad, flat thing that is sharp in the blend, the projection adds only blur. `upper`
+    says how high up a place is on the highest spot nearby.
     """
     is_top = smooth == cv2.dilate(smooth, _TOP)
     lack = cv2.dilate(highest, _TOP) - cv2.dilate(blended, _TOP)
     pointed = _ramp(smooth - _ground(smooth, _POINT), spots, *_POINTED)
-    needy = is_top * np.maximum(_ramp(lack, spots, *_LACKING_TOP), pointed * _upper_part(spots))
+    needy = is_top * np.maximum(_ramp(lack, spots, *_LACKING_TOP), pointed * upper)
     return gaussian(cv2.dilate(needy, _MENDED), 1)
-
-
-def _upper_part(spots: Array) -> Array:
-    """From 0 to 1: whether a place is high up on the highest spot nearby."""
-    return _ramp(spots, cv2.dilate(spots, _NEARBY), *_UPPER_PART)
 
 
 def _ground(plane: Array, square: Array = _WIDEST) -> Array:
@@ -84,4 +83,4 @@ def _ground(plane: Array, square: Array = _WIDEST) -> Array:
 def _ramp(value: Array, unit: Array, start: float, end: float) -> Array:
     """0 up to `start` units, and 1 from `end` units on."""
     ratio = value / (unit + np.float32(1e-6) * value + np.float32(1e-30))
-    return np.asarray(np.clip((ratio - start) / (end - start), 0, 1))
+    return ramp(ratio, start, end)

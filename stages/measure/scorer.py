@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from ..frames import Array, FrameFormat
-from ..imaging.filters import amplitude, block_means, blocks_in, enlarge, gaussian
+from ..imaging.filters import amplitude, block_means, blocks_in, enlarge, gaussian, ramp
 from ..imaging.pyramid import halve, split_octave
 from ..scores import BROAD_FACTOR, SMOOTH_SIDE, Noise, Scores, base_level, height_side
 from .noise import NoiseFloor
@@ -148,7 +148,7 @@ def _crispness(finest: Array, second: Array, finest_noise: float) -> Array:
     """From 0 to 1: whether a region has detail right down to the pixel, clear of the noise."""
     above_noise = np.maximum(gaussian(finest, 1) - np.float32(_CLAIM_NOISE * finest_noise), 0)
     ratio = np.sqrt(above_noise / (gaussian(second, 1) + _TINY + above_noise * np.float32(1e-6)))
-    return np.asarray(np.clip((ratio - _CRISP) / _CRISP_RAMP, 0, 1))
+    return ramp(ratio, _CRISP, _CRISP + _CRISP_RAMP)
 
 
 def _cover_rim(energy: Array, cells: int) -> None:
