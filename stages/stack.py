@@ -87,6 +87,8 @@ class Stack:
     """For the number of each frame that was wrongly exposed in places, a coarse mask of those."""
     glimpses: Mapping[int, tuple[Array, Array | None]] = field(default_factory=dict)
     """By the frames' numbers, small copies in which to look for parts that move."""
+    grain_windows: Sequence[Array] = ()
+    """The same part of the first few frames, in grey, in which to measure their noise."""
     channels_apart: bool = False
     """Whether the channels come into focus in different frames."""
     wants_heights: bool = True

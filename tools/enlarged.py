@@ -1,4 +1,4 @@
-"""Takes a simulated scene, and returns its sweep as a camera with finer pixels would record it."""
+"""Takes a simulated scene, and returns its sweep with more pixels and no more detail."""
 
 from typing import Any
 
@@ -6,13 +6,15 @@ import cv2
 import numpy as np
 
 from ..stages.capture.sim.sensor import Sensor, linear_light
-from ..stages.frames import Array
+from ..stages.frames import Array, quantise
 from ..stages.geometry.pose import Pose, rescale
 from .scenes import SimulatedSweep, microscope, record
 
 _CORRECTIONS = 4
 """How often an enlargement is corrected by what reducing it again would lose. With none, fine
 detail fades on the way up and down, and errors in it count for less at the larger sizes."""
+_FRESH_NOISE = 1.0
+"""In 8-bit levels: what is added to each pixel of an interpolated frame."""
 
 
 def enlarged_sweep(
@@ -31,12 +33,26 @@ def enlarged_sweep(
     noise = settings.noise * (factor if same_light else 1)
     camera = settings.model_copy(update={"width": size[0], "height": size[1], "noise": noise})
     sensor = Sensor(camera, np.random.default_rng([settings.seed, factor]))
-    return SimulatedSweep(
-        [sensor.picture(_enlarged_light(frame, factor)) for frame in clean.frames],
-        sensor.ideal_picture(_enlarged_light(clean.picture, factor)),
-        cv2.resize(clean.height, size, interpolation=cv2.INTER_NEAREST),
-        [Pose.of(rescale(pose.matrix, 1 / factor), np.array(pose.gain)) for pose in clean.poses],
-    )
+    frames = [sensor.picture(_enlarged_light(frame, factor)) for frame in clean.frames]
+    picture = sensor.ideal_picture(_enlarged_light(clean.picture, factor))
+    return _with_truth(frames, picture, clean, factor)
+
+
+def interpolated_sweep(scene: str, factor: int, **changes: Any) -> SimulatedSweep:
+    """The scene's recorded 8-bit frames, enlarged with their noise, and given fresh noise too.
+
+    Every size so holds the same information, as when a camera interpolates its picture.
+    """
+    scope = microscope(scene, **changes)
+    sweep, rng = record(scope), np.random.default_rng([scope.settings.seed, factor])
+
+    def large(picture: Array, noise: float) -> Array:
+        values = _enlarged(picture.astype(np.float32), factor)
+        values += noise * rng.standard_normal(values.shape, np.float32)
+        return quantise(values, picture.dtype)
+
+    frames = [large(frame, _FRESH_NOISE) for frame in sweep.frames]
+    return _with_truth(frames, large(sweep.picture, 0), sweep, factor)
 
 
 def reduced(picture: Array, factor: int) -> Array:
@@ -44,15 +60,29 @@ def reduced(picture: Array, factor: int) -> Array:
     return cv2.resize(picture, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
 
 
+def _with_truth(
+    frames: list[Array], picture: Array, small: SimulatedSweep, factor: int
+) -> SimulatedSweep:
+    return SimulatedSweep(
+        frames,
+        picture,
+        cv2.resize(small.height, picture.shape[1::-1], interpolation=cv2.INTER_NEAREST),
+        [Pose.of(rescale(pose.matrix, 1 / factor), np.array(pose.gain)) for pose in small.poses],
+    )
+
+
 def _enlarged_light(picture: Array, factor: int) -> Array:
-    """The linear light of a smooth enlargement that `reduced` turns back into a 16-bit picture."""
+    """Of a 16-bit picture. White is left for the sensor to clip, after it has added its noise."""
+    return linear_light(np.maximum(_enlarged(picture.astype(np.float32) / 65535, factor), 0))
+
+
+def _enlarged(picture: Array, factor: int) -> Array:
+    """A smooth enlargement that `reduced` turns back into the float32 picture."""
 
     def interpolated(small: Array) -> Array:
         return cv2.resize(small, None, fx=factor, fy=factor, interpolation=cv2.INTER_CUBIC)
 
-    wanted = picture.astype(np.float32) / 65535
-    sharpened = wanted.copy()
+    sharpened = picture.copy()
     for _ in range(_CORRECTIONS):
-        sharpened += wanted - reduced(interpolated(sharpened), factor)
-    # White is not clipped here. That is left to the sensor, after it has added its noise.
-    return linear_light(np.maximum(interpolated(sharpened), 0))
+        sharpened += picture - reduced(interpolated(sharpened), factor)
+    return interpolated(sharpened)

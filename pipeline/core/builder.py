@@ -5,6 +5,8 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from ...stages.buffers import Canvas, Slot
 from ...stages.capture.formats.picture_files import NEVER_TAKEN
 from ...stages.capture.source import Optical
@@ -16,6 +18,7 @@ from ...stages.fuse.matte import Matte
 from ...stages.fuse.store import SliceStore
 from ...stages.geometry.placement import Placement
 from ...stages.imaging.digest import digest_of
+from ...stages.measure.grain import GrainSampler
 from ...stages.motion.glimpses import Glimpses
 from ...stages.sensor.samples import Sample, Sampler
 from ...stages.stack import Record, Stack
@@ -115,6 +118,7 @@ class StackBuilder:
         self._survey.revise(ticket.focus.revised)
         if is_new or not self._survey.is_full:
             self._survey.add(slot, record, placement)
+        self._grain.add(slot.pixels, placement)
         if is_new:
             self._bands.add(number, slot.cell_grey, self._canvas.geometry.cell_side, pose)
             self._glimpses.add(number, slot)
@@ -155,6 +159,7 @@ class StackBuilder:
         return Counts.of(self._captured, self.fuser.frames, self._rejected)
 
     def freeze(self) -> Finished:
+        typical = np.float32(np.mean(self.fuser.brightness.typical))
         stack = replace(
             self.fuser.freeze(),
             blended=self._engine.picture() if self._engine else None,
@@ -162,6 +167,7 @@ class StackBuilder:
             fluorescence=self.fluorescence,
             bands=self._bands.found(),
             glimpses=dict(self._glimpses.kept),
+            grain_windows=[window * typical for window in self._grain.windows],
             channels_apart=self._channels.apart,
         )
         if not (self.has_z or self._plan.streamed):
@@ -187,7 +193,7 @@ class StackBuilder:
         self._survey = Survey(self._canvas.geometry)
         self._glimpses = Glimpses(form, self._canvas.geometry.cell_side, budget // 8)
         self._bands, self._channels = BandFinder(form), ChannelFocus(form)
-        self._sampler, self._reverses = Sampler(form), False
+        self._sampler, self._grain, self._reverses = Sampler(form), GrainSampler(), False
         self._matte, self._missing = Matte(self._canvas) if form.alpha else None, MissingPixels()
         # A file ends, so all its frames can be remembered.
         history = History() if plan.streamed else History(recent=sys.maxsize)

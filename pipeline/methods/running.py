@@ -9,6 +9,7 @@ from ...stages.frames import FrameFormat
 from ...stages.stack import Fusion, Stack
 from ..config import Config
 from .exposure import with_exposure_mended
+from .grain import without_coarse_noise
 from .hindsight import with_frames_in_place
 from .moving.parts import MovingParts
 from .moving.suspicion import suspicion, without_movers_as_bands
@@ -70,7 +71,8 @@ def _run_at_rest(stack: Stack, config: Config, notices: list[str]) -> tuple[Fusi
     fuse: Callable[[Stack, Config], Fusion] = resolve_name(f"{__package__}.{method.function}")
     fusion = fuse_each(fuse, stack, config) if each else fuse(stack, config)
     if config.method == "auto":
+        fusion, about_noise = without_coarse_noise(fusion, stack, config)
         fusion, about_channels = with_own_focus(fusion, stack, config)
-        notices += about_channels
+        notices += about_noise + about_channels
     fusion, about_surfaces = with_preferred_surface(fusion, stack, config)
     return fusion, notices + about_surfaces
