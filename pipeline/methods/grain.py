@@ -29,6 +29,8 @@ faint detail with it."""
 _WINDOW = 1.5
 """In which those energies are measured, in grains."""
 _SHARPENINGS = 3
+_WORTH_TELLING = 2.0
+"""The strength from which it is said that the noise had to be left."""
 _LEFT = (
     "The noise is about {} px wide, as from a camera that enlarges its picture, and too few frames "
     "were kept to average it. Set the camera to its sensor's own size, or raise fuse.memory."
@@ -42,7 +44,7 @@ def without_coarse_noise(fusion: Fusion, stack: Stack, config: Config) -> tuple[
     if not (grain := grain_of(stack.grain_windows, fusion.image)):
         return fusion, []
     if stack.lacks_frames:
-        return fusion, [_LEFT.format(grain.side)]
+        return fusion, [_LEFT.format(grain.side)] if grain.strength > _WORTH_TELLING else []
     coarse = blend_slices(_reduced(stack, grain.side), config)
     return replace(fusion, image=_corrected(fusion.image, coarse, grain)), []
 

@@ -28,7 +28,7 @@ _COARSER = 0.6
 _NEW_EACH_TIME = 1.5
 """Noise differs as much over two frames as over one. What differs so many times more is motion, or
 a change of focus."""
-_VISIBLE = 1 / 200
+_VISIBLE = 1 / 255
 """Noise below this share of the picture's brightest value is left. Lower has more stacks read
 twice, for a change that cannot be seen."""
 _EMPTY = 5.0
@@ -43,6 +43,8 @@ class Grain(NamedTuple):
     """Pixels across, a power of two."""
     variance: float
     """Of the noise in the brightness of blocks of that side."""
+    strength: float
+    """Its amplitude, as a multiple of the least that can be seen."""
 
 
 class GrainSampler:
@@ -73,7 +75,7 @@ def grain_of(windows: Sequence[Array], picture: Array) -> Grain | None:
         [_plain_energy(level) for level in _levels(change)]
         for change in ((first - 2 * second + third) / 6**0.5, (first - third) / 2**0.5)
     )
-    least = _WHITE_SHARE * (_VISIBLE * float(np.abs(picture[::8, ::8]).max())) ** 2
+    least = _WHITE_SHARE * (_VISIBLE * float(np.abs(picture[::8, ::8]).max())) ** 2 + 1e-30
     levels = [
         level
         for level in range(1, len(noise))
@@ -84,7 +86,7 @@ def grain_of(windows: Sequence[Array], picture: Array) -> Grain | None:
     detail = [float(_energy(level).mean()) for level in _levels(to_grey(picture))]
     for level in reversed(levels):
         if _EMPTY * (detail[level - 1] - _NOISE_KEPT * noise[level - 1]) < detail[level]:
-            return Grain(2**level, noise[level] / _WHITE_SHARE)
+            return Grain(2**level, noise[level] / _WHITE_SHARE, (noise[level] / least) ** 0.5)
     return None
 
 

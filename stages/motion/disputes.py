@@ -21,8 +21,11 @@ _BLURS = 2
 _BREAK = 0.7
 """Neighbours disagree from this share of the least change. Lower leaves fewer doubled edges, and
 takes more of the picture from one frame."""
+_CLEAR = 1.4
+"""Somewhere 3×3 cells must differ so many times as much. A thin, faint line is an edge in depth
+that is slightly off, which the blend puts right with less loss than an arbiter does."""
 _RIM = 0.4
-"""The share of that at which a disagreement ends."""
+"""The share of the least disagreement at which an overruled patch ends."""
 _MARGIN = 2
 """Cells that are added round it."""
 _MOST_CELLS, _MOST_ARBITERS = 7000, 14
@@ -69,7 +72,8 @@ class Disputes:
         """How many times neighbours disagree, from the first frame to each."""
         looks = (Look.of(view.picture, _BLURS) for view in views)
         for pair, (before, after) in zip(pairwise(looks), pairwise(views), strict=True):
-            differ = (self._difference(*pair) > 1) & before.seen & after.seen
+            odd = self._difference(*pair) * (before.seen & after.seen)
+            differ = connected_to(cv2.blur(odd, (3, 3)) > _CLEAR, odd > 1)
             self._breaks.append(self._breaks[-1] + grown(differ, _MARGIN))
         self.cells: Array = self._breaks[-1] > 0
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from ..buffers import Slot
 from ..frames import Array, FrameFormat
-from ..imaging.filters import block_means, channel_weights, shrink_factor
+from ..imaging.filters import blocks_in, channel_weights, shrink_factor
 
 _MOST_CELLS = 40_000
 """More find smaller movers, and cost time and memory in every stack."""
@@ -21,16 +21,16 @@ def glimpse_side(form: FrameFormat) -> int:
     return max(2, shrink_factor(form.size, _MOST_CELLS))
 
 
-def glimpse_of(slot: Slot, cell_side: int, side: int) -> tuple[Array, Array | None]:
-    """The frame's mean brightness in cells of `side` pixels, and samples of its colour, if any.
+def colour_samples(pixels: Array, side: int) -> Array | None:
+    """One for each cell of `side` pixels, if the frame has colour.
 
-    The brightness has been measured already. Averaging the colour too would take a pass over the
-    whole frame, and sampling does nearly as well, as colour has little fine detail.
+    Averaging would take a pass over the whole frame, and sampling does nearly as well, as colour
+    has little fine detail.
     """
-    grey = block_means(slot.cell_grey, side // cell_side)
-    if slot.pixels.shape[2] != 3:
-        return grey, None
-    return grey, cv2.resize(slot.pixels, grey.shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
+    if pixels.shape[2] != 3:
+        return None
+    grid = blocks_in(pixels.shape, side)
+    return cv2.resize(pixels, grid[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
 
 
 def in_colour(grey: Array, samples: Array | None) -> Array:
@@ -46,12 +46,14 @@ class Glimpses:
 
     def __init__(self, form: FrameFormat, cell_side: int, budget: int) -> None:
         """`budget` is in bytes."""
-        cells = form.height * form.width / glimpse_side(form) ** 2
-        each = cells * (4 + (form.channels == 3) * 3 * form.working_dtype.itemsize)
+        self._side = glimpse_side(form)
+        colour = (form.channels == 3) * 3 * form.working_dtype.itemsize
+        each = form.height * form.width * (4 / cell_side**2 + colour / self._side**2)
         self._capacity = int(np.clip(budget / each, _FEWEST_FRAMES, _MOST_FRAMES))
         self.kept: dict[int, tuple[Array, Array | None]] = {}
-        """By the frames' numbers, in the frames' own geometry and units."""
-        self._sides, self._offered, self._stride = (cell_side, glimpse_side(form)), 0, 1
+        """By the frames' numbers, in the frames' own geometry and units: the brightness in the
+        canvas's cells, which are fine enough to show a hair, and the colour in coarser ones."""
+        self._offered, self._stride = 0, 1
 
     def add(self, number: int, slot: Slot) -> None:
         if self._offered % self._stride == 0:
@@ -59,5 +61,5 @@ class Glimpses:
                 self.kept, self._stride = dict(list(self.kept.items())[::2]), 2 * self._stride
             elif len(self.kept) == self._capacity:
                 del self.kept[next(iter(self.kept))]
-            self.kept[number] = glimpse_of(slot, *self._sides)
+            self.kept[number] = slot.cell_grey.copy(), colour_samples(slot.pixels, self._side)
         self._offered += 1

@@ -14,7 +14,7 @@ from ..geometry.canvas import CanvasGeometry
 from ..geometry.placement import Placement
 from ..imaging.filters import block_means, blocks_in, enlarge, gaussian
 from .change import Look, connected_to, grown, oddness, patches, solid
-from .glimpses import glimpse_of, glimpse_side, in_colour
+from .glimpses import colour_samples, glimpse_side, in_colour
 from .lookout import Lookout
 
 _BLURS = 3
@@ -67,7 +67,8 @@ class Trails:
     def see(self, slot: Slot, placement: Placement, shown: Array) -> None:
         """`shown` is the picture on the canvas as it was covered last, without this frame."""
         cells, cell_side = placement.shrunk(self._side), self._geometry.cell_side
-        picture = in_colour(*glimpse_of(slot, cell_side, self._side))
+        grey = block_means(slot.cell_grey, self._side // cell_side)
+        picture = in_colour(grey, colour_samples(slot.pixels, self._side))
         picture = cells.warp(picture, gain=cells.to_frame.gain)
         response = block_means(slot.cell_response, self._side // cell_side)
         sharpness = gaussian(cells.warp(response, gain=(cells.mean_gain,)), 0.7)

@@ -16,7 +16,7 @@ from ....stages.motion.change import grown
 from ....stages.motion.disputes import Disputes, Ruling, View
 from ....stages.motion.stand_ins import stand_in
 from ....stages.register.local.chain import chained
-from ....stages.register.local.evidence import moved_share
+from ....stages.register.local.evidence import Evidence, evidence_between, shows_motion
 from ....stages.register.local.flow import (
     averaged,
     displaced,
@@ -47,13 +47,13 @@ class LocalAlignment:
                 yield grey, resized(view.seen.view(np.uint8), grey.shape)
 
         working = 100 * stack.form.working_bytes // self.side**2
-        steps, shares = zip(*prefetch(_step, pairwise(planes()), working), strict=True)
+        steps, evidence = zip(*prefetch(_step, pairwise(planes()), working), strict=True)
         self._steps = np.array(steps) / 2
-        self.evidence = float(max(shares))
-        """The greatest share of the picture that has clearly moved from one frame to the next."""
+        self.shows_motion = shows_motion(evidence)
+        """Whether parts clearly move from one frame to the next."""
 
-    def fit(self) -> Ruling:
-        """Find the flows, and where the frames disagree all the same. Call it before the rest."""
+    def fit(self) -> Ruling | None:
+        """Find the flows, and settle where the frames still disagree, if any do. Call it first."""
         grid, size = self._steps.shape[1:3], self._views[0].seen.shape
         detail = np.array([gaussian(averaged(view.detail, grid), 1) for view in self._views])
         cell = np.divide(size, grid, dtype=np.float32)[::-1]
@@ -64,6 +64,8 @@ class LocalAlignment:
             self._views[at] = _through(self._views[at], flow)
         self._unreached = list(map(self._beyond, self._stack.slices, self._flows))
         disputes = Disputes(self._views)
+        if not disputes.cells.any():
+            return None
         strains = [gaussian(strain(flow), 1) for flow in flows]
         return disputes.settled_by(disputes.arbiters(self._unreached, strains))
 
@@ -124,9 +126,9 @@ class LocalAlignment:
         return out
 
 
-def _step(pair: tuple[tuple[Array, Array], tuple[Array, Array]]) -> tuple[Array, float]:
+def _step(pair: tuple[tuple[Array, Array], tuple[Array, Array]]) -> tuple[Array, Evidence]:
     (first, ours), (second, theirs) = pair
-    return flow_between(first, second, ours & theirs), moved_share(first, second)
+    return flow_between(first, second, ours & theirs), evidence_between(first, second)
 
 
 def _through(view: View, flow: Array) -> View:

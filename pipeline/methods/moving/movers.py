@@ -32,7 +32,7 @@ class Movers:
             pictures.append(np.where(view.seen[..., None], view.picture, before))
             details.append(view.detail)
         # They are looked for in pictures as coarse as the glimpses, in which defocus does less.
-        self._factor = factor = max(1, glimpse_side(stack.form) // self.side)
+        factor = max(1, glimpse_side(stack.form) // self.side)
         coarse = [block_means(picture, factor) for picture in pictures]
         least, records = least_change(coarse), [item.record for item in stack.slices]
         tracks = [
@@ -54,7 +54,7 @@ class Movers:
     def rest_bends(self) -> bool:
         """Whether the background needs aligning, since slow movers make it seem so too."""
         backgrounds = map(self._background, range(len(self.hidden)))
-        return bends([block_means(to_grey(picture), self._factor) for picture in backgrounds])
+        return bends([to_grey(picture) for picture in backgrounds])
 
     def put_back(self, fusion: Fusion, slab: tuple[float, float] | None) -> None:
         """In place. Each gets the focus of its frame as its height, which is no measurement."""

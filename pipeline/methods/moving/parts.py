@@ -20,8 +20,6 @@ from .movers import Movers, disown
 from .suspicion import Suspicion
 from .views import view_side
 
-_LEAST_EVIDENCE = 0.012
-"""The share of the picture that must move if alignment was asked for, but not seen to be needed."""
 _LARGEST_SIDE = 32_766
 """Pixels. OpenCV resamples no larger picture."""
 _MOST_DEFOCUS = 1.0
@@ -82,13 +80,14 @@ class MovingParts:
 
     def _aligned(self, stack: Stack, *, sure: bool) -> Sequence[Slice]:
         alignment = LocalAlignment(stack)
-        if not sure and alignment.evidence < _LEAST_EVIDENCE:
+        if not (sure or alignment.shows_motion):
             return stack.slices
         ruling = alignment.fit()
-        self._hidden.append(ruling.overruled)
         self.notices.append(_ALIGNED + _WHY_ALIGNED.format(max(1, alignment.reach)))
-        if ruling.softened > _WORTH_TELLING:
-            self.notices.append(_DISPUTED.format(ruling.softened))
+        if ruling:
+            self._hidden.append(ruling.overruled)
+            if ruling.softened > _WORTH_TELLING:
+                self.notices.append(_DISPUTED.format(ruling.softened))
         return alignment.aligned(stack.slices, ruling)
 
     def _hidden_in_focus(self, fusion: Fusion, hidden: Sequence[Array], step: float) -> Array:

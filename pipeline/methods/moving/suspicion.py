@@ -9,21 +9,20 @@ import numpy as np
 
 from ....stages.frames import Array
 from ....stages.geometry.pose import rescale
+from ....stages.imaging.filters import block_means
 from ....stages.motion.glimpses import glimpse_side, in_colour
 from ....stages.motion.probing import shows_movers
 from ....stages.motion.tracks import Track
-from ....stages.register.local.evidence import moved_share
+from ....stages.register.local.evidence import evidence_between, shows_motion
 from ....stages.scores import FEW_FRAMES
 from ....stages.stack import Record, Stack
 from ...config import Config
 
-_CLEAR_SHARE = 0.018
-"""Of the picture, that must have moved between some two frames. Lower aligns for fewer hairs, and
-for more glints."""
-_PAIRS = 6
-"""Pairs of frames that are compared. More find what is sharp only briefly, and cost time."""
-_LAG = 0.1
-"""The share of the stack between the two. More sees slower motion, across more change of focus."""
+_COMPARED = ((2, 0.1, 4), (1, 0.06, 6))
+"""By what factor the planes are reduced, what share of the stack lies between the two of a pair,
+and how many pairs there are. Reduced planes show larger moves, and only the others show thin hairs.
+A longer lag sees slower motion, across more change of focus. More pairs find what is sharp only
+briefly, and cost time."""
 _PROJECTIONS = {"max", "mean", "median"}
 _LARGEST_MOVER = 0.05
 """As a share of the picture. A larger patch that was wrongly exposed is mended as such."""
@@ -44,30 +43,32 @@ def suspicion(stack: Stack, config: Config) -> Suspicion:
         return Suspicion(asked)
     pictures = _OnCanvas(stack, records)
     counts = partial(leaves_the_sensor, records, glimpse_side(stack.form))
-    return Suspicion(asked or bends(pictures.greys), shows_movers(pictures.greys, pictures, counts))
+    return Suspicion(asked or bends(pictures.fine), shows_movers(pictures.greys, pictures, counts))
 
 
 class _OnCanvas(Sequence[Array]):
     """The glimpses, aligned. Each is given its colour only when it is asked for."""
 
     def __init__(self, stack: Stack, records: Sequence[Record]) -> None:
-        side = glimpse_side(stack.form)
-        self._cells = [stack.placement(record).shrunk(side) for record in records]
+        side, cell_side = glimpse_side(stack.form), stack.geometry.cell_side
+        self._placements, self._side = [stack.placement(record) for record in records], side
         self._glimpses = [stack.glimpses[record.number] for record in records]
         self._coloured: dict[int, Array] = {}
-        self.greys: list[Array] = []
-        for cells, (grey, _) in zip(self._cells, self._glimpses, strict=True):
+        self.fine: list[Array] = []
+        for placement, (grey, _) in zip(self._placements, self._glimpses, strict=True):
+            cells = placement.shrunk(cell_side)
             placed = cells.warp(grey, gain=(cells.mean_gain,))
-            if cells.moved and self.greys:  # where it does not reach, nothing has changed
-                np.copyto(placed, self.greys[-1], where=~cells.mask())
-            self.greys.append(placed)
+            if cells.moved and self.fine:  # where it does not reach, nothing has changed
+                np.copyto(placed, self.fine[-1], where=~cells.mask())
+            self.fine.append(placed)
+        self.greys = [block_means(plane, side // cell_side) for plane in self.fine]
 
     def __len__(self) -> int:
         return len(self.greys)
 
     def __getitem__(self, at: int) -> Array:  # type: ignore[override]
         if at not in self._coloured:
-            cells, samples = self._cells[at], self._glimpses[at][1]
+            cells, samples = self._placements[at].shrunk(self._side), self._glimpses[at][1]
             if samples is not None:
                 samples = cells.warp(samples.astype(np.float32), gain=cells.to_frame.gain)
             self._coloured[at] = in_colour(self.greys[at], samples)
@@ -83,10 +84,16 @@ def without_movers_as_bands(stack: Stack, suspected: Suspicion) -> Stack:
 
 
 def bends(greys: Sequence[Array]) -> bool:
-    """Whether the rigid fit has left clear motion between planes of about a glimpse's size."""
-    lag = max(1, round(_LAG * len(greys)))
-    firsts = np.unique(np.linspace(0, len(greys) - 1 - lag, _PAIRS).round().astype(int))
-    return any(moved_share(greys[at], greys[at + lag]) > _CLEAR_SHARE for at in firsts)
+    """Whether the rigid fit has left clear motion between planes of about the canvas's cells."""
+    for factor, share, pairs in _COMPARED:
+        lag = max(1, round(share * len(greys)))
+        firsts = np.unique(np.linspace(0, len(greys) - 1 - lag, pairs).round().astype(int))
+        if shows_motion(
+            evidence_between(block_means(greys[at], factor), block_means(greys[at + lag], factor))
+            for at in firsts
+        ):
+            return True
+    return False
 
 
 def leaves_the_sensor(records: Sequence[Record], side: int, track: Track) -> bool:

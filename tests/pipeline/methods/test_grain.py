@@ -79,7 +79,7 @@ def test_a_crisp_picture_with_smoothed_noise_is_left_alone(grains):
 
 @pytest.mark.parametrize("scene", ["faint", "tissue", "soft", "cells", "print"])
 def test_neither_white_noise_nor_a_change_of_focus_is_grain(scene, grains):
-    fuse(record(microscope(scene, width=320, height=240, steps=8, **SHAKE)).frames)
+    fuse(record(microscope(scene, width=320, height=240, steps=8, jpeg=None, **SHAKE)).frames)
     assert grains == [None]
 
 
