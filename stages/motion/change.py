@@ -39,9 +39,24 @@ class Look(NamedTuple):
         """Each of the `blurs` is about twice as wide as the last, from one cell up."""
         values = low = high = blurred = gaussian(picture, _SMOOTHING)
         for rung in range(blurs):
-            blurred = cv2.blur(blurred, (2 ** (rung + 1) + 1,) * 2).reshape(values.shape)
+            blurred = _wider(blurred, rung)
             low, high = np.minimum(low, blurred), np.maximum(high, blurred)
         return cls(values, low, high)
+
+    def with_glow(self, blurs: int) -> Self:
+        """Blur acts on light, about the square of the values, so bright things spread further."""
+        black = min(self.values.min(), 0)
+        top = self.high.max() - black or 1  # the squares of large values could overflow
+        light = brightest = np.square((self.values - black) / top)
+        for rung in range(blurs):
+            light = _wider(light, rung)
+            brightest = np.maximum(brightest, light)
+        glow = black + top * np.sqrt(brightest)
+        return self._replace(high=np.maximum(self.high, glow))
+
+
+def _wider(picture: Array, rung: int) -> Array:
+    return cv2.blur(picture, (2 ** (rung + 1) + 1,) * 2).reshape(picture.shape)
 
 
 def unexplained(first: Look, second: Look) -> Array:
@@ -53,7 +68,7 @@ def unexplained(first: Look, second: Look) -> Array:
     return np.asarray(np.maximum(greatest(np.minimum(ours, theirs)), 0))
 
 
-def oddness(look: Look, ground: Look, least: float) -> Array:
+def oddness(look: Look, ground: Look, least: float | Array) -> Array:
     """How many times the change that counts a picture differs inexplicably from its background."""
     contrast = cv2.dilate(greatest(ground.high - ground.low), _BESIDE)
     return np.asarray(unexplained(look, ground) / (least + _MISFIT * contrast))

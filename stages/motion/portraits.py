@@ -15,11 +15,14 @@ from .tracks import Track
 
 _VEIL_REACH = 0.02
 """The share of the picture, round a sighting, in which its faint veil is looked for."""
-_VEIL_BLUR = 2.0
+_VEIL_BLUR = 1.0
 """In cells. It takes out the texture of the ground, whose focus differs from the stand-in's."""
-_VEIL, _OUTLINE = 0.5, 0.8
+_VEIL, _OUTLINE = 1.0, 0.8
 """The differences from the ground, as shares of the least change, that belong to a veil and to the
 mover as it is shown. Lower hides more of the ground, and shows more of it blurred."""
+_REFOCUSED, _BESIDE = 0.25, np.ones((5, 5), np.uint8)
+"""They must also exceed this share of the ground's contrast nearby. Lower blurs the sharp things
+that a mover passes, and higher cuts into the mover."""
 _MARGIN = 1
 """Cells that are added all round."""
 _NEARLY_BEST = 0.6
@@ -27,6 +30,9 @@ _NEARLY_BEST = 0.6
 _USUAL_SIZE = 1.6
 """A sighting with so many times more or less change than its track's usual is of a part of the
 mover, or of two movers that touch."""
+_BLURRED, _UNLIKE = 0.33, 0.3
+"""A mover is left out if it has less than the first share of the sharpness of one that it may be,
+and their light differs by less than the second. So no sharp creature is lost to its twin."""
 _FLAWED = 0.1
 """What its sharpness then counts for, as does that of one cut off by the picture's edge."""
 
@@ -51,8 +57,8 @@ def hidden_by(tracks: Sequence[Track], pictures: Sequence[Array], least: float) 
     hidden = []
     for at, mask in enumerate(sighted):
         if mask.any():
-            difference = pictures[at] - stand_in(pictures, around, at, around[at])
-            veil = greatest(np.abs(gaussian(difference, _VEIL_BLUR))) > _VEIL * least
+            ground = stand_in(pictures, around, at, around[at])
+            veil = _differs(pictures[at], ground, _VEIL_BLUR, _VEIL * least)
             mask = grown(solid(connected_to(mask, mask | veil & around[at]), 1), _MARGIN)
         hidden.append(mask)
     return hidden
@@ -68,13 +74,21 @@ def portraits_of(
     """`details` are the frames' own energies of detail. Portraits avoid one another."""
     portraits, taken = list[Portrait](), np.zeros_like(hidden[0])
     shown: list[Track] = []
-    for track in sorted(tracks, key=len, reverse=True):
+    tracks = sorted(tracks, key=len, reverse=True)
+    sharpnesses = [
+        np.array([_sharpness(each, pictures, details, hidden) for each in track])
+        for track in tracks
+    ]
+    peaks = [sharpness[:, 0].max() for sharpness in sharpnesses]
+    for track, sharpness, peak in zip(tracks, sharpnesses, peaks, strict=True):
+        sharper = (other for other, top in zip(tracks, peaks, strict=True) if _BLURRED * top > peak)
+        if any(_may_return_as(track, other) for other in sharper):
+            continue
         pairs = zip(shown, portraits, strict=True)
         if any(_is_part_of(track, other, portrait.at) for other, portrait in pairs):
             continue
         shown.append(track)
         usual = np.median([each.change for each in track])
-        sharpness = np.array([_sharpness(each, pictures, details, hidden) for each in track])
         for row, each in zip(sharpness, track, strict=True):
             is_whole = not each.cut and 1 / _USUAL_SIZE < each.change / usual < _USUAL_SIZE
             row *= (1 if is_whole else _FLAWED) * (
@@ -85,6 +99,21 @@ def portraits_of(
         portraits.append(Portrait(best.at, _outline(best, pictures, hidden, least)))
         taken |= portraits[-1].mask
     return portraits
+
+
+def _differs(picture: Array, ground: Array, sigma: float, least: float) -> Array:
+    """The ground is of another focus, which changes it most beside its own strong edges."""
+    contrast = cv2.morphologyEx(gaussian(ground, sigma), cv2.MORPH_GRADIENT, _BESIDE)
+    difference = greatest(np.abs(gaussian(picture - ground, sigma)))
+    return np.asarray(difference > np.maximum(least, _REFOCUSED * greatest(contrast)))
+
+
+def _may_return_as(track: Track, other: Track) -> bool:
+    """Whether two movers look alike and are never seen together, as one that leaves and returns."""
+    if track[0].at <= other[-1].at and other[0].at <= track[-1].at:
+        return False
+    ours, theirs = (np.median([each.light for each in one], axis=0) for one in (track, other))
+    return bool(np.abs(ours - theirs).sum() < _UNLIKE * (np.abs(ours) + np.abs(theirs)).sum())
 
 
 def _is_part_of(track: Track, other: Track, at: int) -> bool:
@@ -129,6 +158,6 @@ def _outline(
 ) -> Array:
     at, own = sighting.at, np.zeros_like(hidden[0])
     own[sighting.box] = sighting.mask
-    added = pictures[at] - stand_in(pictures, hidden, at, hidden[at])
-    differs = greatest(np.abs(gaussian(added, 0.6))) > _OUTLINE * least
+    ground = stand_in(pictures, hidden, at, hidden[at])
+    differs = _differs(pictures[at], ground, 0.6, _OUTLINE * least)
     return grown(solid(connected_to(own, own | differs), 2), _MARGIN)

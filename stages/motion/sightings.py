@@ -5,15 +5,16 @@ whatever passes through. A frame is compared with two such medians: of its neare
 which have nearly its focus, and of frames so far apart that a slow mover has left.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ..frames import Array
 from ..imaging.filters import repeat
-from .change import Box, Look, connected_to, median, oddness, patches, solid
+from .change import Box, Look, connected_to, greatest, median, oddness, patches, solid
 
 FEWEST_FRAMES = 5
 """With fewer, a median cannot tell what passes through from what is there."""
@@ -21,6 +22,9 @@ _WITNESSES = 7
 """The distant frames of a median. A mover must leave a place within half the time they span."""
 _BLURS = 3
 """More explain wider defocus, and explain away small movers."""
+_SCATTER = 1.5
+"""How many times the witnesses' own scatter is added to the least change. Lower takes the rims of
+wide blurs for a part of a mover, and higher overlooks slow movers."""
 _RIM = 0.35
 """A patch goes on while it differs by this share of the least change. Lower takes in more of a
 blurred mover's veil, and of the noise."""
@@ -33,6 +37,12 @@ the ground in places. Higher joins movers that pass close by."""
 _FEWEST_CELLS = 4
 _MOST_SIGHTINGS = 100
 """In one frame. The largest are taken."""
+
+
+class Background(NamedTuple):
+    picture: Array
+    scatter: Array
+    """A plane: how far the witnesses typically lie from the picture, as they differ in focus."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,20 +82,24 @@ def strides_for(count: int) -> list[int]:
     return sorted({1, max(1, count // _WITNESSES, min(2, count // FEWEST_FRAMES))})
 
 
-def background(pictures: Sequence[Array], at: int, stride: int) -> Array:
+def background(pictures: Sequence[Array], at: int, stride: int) -> Background:
     """What a frame would show with nothing passing through, by witnesses `stride` frames apart."""
     turns = range(at % stride, len(pictures), stride)
     count = _WITNESSES if stride > 1 and len(turns) >= _WITNESSES else FEWEST_FRAMES
     first = min(max(at // stride - count // 2, 0), len(turns) - count)
-    return median([pictures[other] for other in turns[first : first + count]])
+    witnesses = [pictures[other] for other in turns[first : first + count]]
+    picture = median(witnesses)
+    return Background(picture, median([greatest(np.abs(each - picture)) for each in witnesses]))
 
 
 def sightings_in(
-    picture: Array, backgrounds: Iterable[Array], at: int, least: float
+    picture: Array, backgrounds: Sequence[Background], at: int, least: float
 ) -> list[Sighting]:
     """The last of the `backgrounds` is the surest. `least` is the stack's `least_change`."""
-    look, grounds = Look.of(picture, _BLURS), [Look.of(each, _BLURS) for each in backgrounds]
-    odd = np.max([oddness(look, ground, least) for ground in grounds], axis=0)
+    pictures = picture, *(each.picture for each in backgrounds)
+    look, *grounds = (Look.of(each, _BLURS).with_glow(_BLURS) for each in pictures)
+    bars = (least + _SCATTER * cv2.blur(each.scatter, (3, 3)) for each in backgrounds)
+    odd = np.max([oddness(look, *each) for each in zip(grounds, bars, strict=True)], axis=0)
     if np.count_nonzero(odd > 1) < _FEWEST_CELLS:
         return []
     rim = np.maximum(_MOAT * cv2.dilate(odd, _NEARBY), _RIM)

@@ -14,7 +14,7 @@ import numpy as np
 from ..frames import Array
 from ..imaging.filters import gaussian
 from .change import greatest, grown
-from .sightings import FEWEST_FRAMES, Sighting, background, sightings_in, strides_for
+from .sightings import FEWEST_FRAMES, Background, Sighting, background, sightings_in, strides_for
 
 Track = list[Sighting]
 
@@ -51,14 +51,18 @@ def find_movers(pictures: Sequence[Array], least: float) -> list[Track]:
         for at, picture in enumerate(pictures):
             medians = [background(pictures, at, stride) for stride in strides]
             if known is not None:
-                medians = [np.where(np.isnan(known), each, known) for each in medians]
+                medians = [
+                    Background(np.where(np.isnan(known), own, known), s) for own, s in medians
+                ]
             yield sightings_in(picture, medians, at, least)
 
     tracks = tracks_of(sighted(None), extent)
     likely = [track for track in tracks if travels(track, extent, surely=False)]
-    if (known := _behind_slow(likely, pictures)) is not None:
-        tracks = tracks_of(sighted(known), extent)
-    return [track for track in tracks if travels(track, extent)]
+    known = _behind_slow(likely, pictures)
+    # That background is wrong if what seemed to linger was the rim of a blur.
+    again = [] if known is None else tracks_of(sighted(known), extent)
+    first, second = ([each for each in some if travels(each, extent)] for some in (tracks, again))
+    return second or first
 
 
 def _behind_slow(tracks: Sequence[Track], pictures: Sequence[Array]) -> Array | None:

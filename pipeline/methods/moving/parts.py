@@ -41,7 +41,10 @@ _DISPUTED = (
 )
 _ONE_MOVER = "Something moved through the field. It is shown once, from frame {} (counted from 0)"
 _MOVERS = "{} things moved through the field. Each is shown once, from frames {} (counted from 0)"
-_NO_HEIGHT = ", and has no measured height. --set registration.moving_parts=false leaves them be."
+_NO_HEIGHT = (
+    ", and has no measured height. Ground that it hid while that was in focus stays soft; sweep "
+    "again for that. --set registration.moving_parts=false leaves them be."
+)
 _LEFT = "Parts of the specimen seem to move, and may show doubled edges or ghosts. {}"
 
 
