@@ -1,5 +1,6 @@
 """The benchmark on swimmers, waving hairs and parallax, against the same scenes at rest."""
 
+import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -20,6 +21,8 @@ from ..stages.frames import Array, Frame, FrameFormat
 from ..stages.geometry.canvas import CanvasGeometry
 from ..stages.imaging.filters import block_means, gaussian, greatest_within, to_grey
 from ..stages.register.local.flow import displaced, flow_between
+from .footage import write_raw
+from .programs import live
 from .scenes import SHAKE, microscope, record
 from .tables import print_header, print_row
 from .truth import psnr
@@ -32,8 +35,9 @@ _NEAR_SWIMMER = 6
 """Pixels round the swimmer as it is shown that do not count as the rest of the picture."""
 _GHOST = 12
 """The 8-bit levels by which a pixel must differ from the scene at rest to show a swimmer."""
-_VIDEO_FRAMES, _NOTICED = 75, 8
-"""The frames of a video, and those at its start in which a swimmer is yet to be proved."""
+_VIDEO_FRAMES, _TIMED_FRAMES, _ROUNDS = 75, 348, 3
+"""The frames of a video that is searched for trails, and of one that is timed so many times."""
+_MODES = ("rolling", "accumulate")
 _MOTIONS = {"swimmers", "swimming", "waving", "parallax"}
 
 SWIMMING: list[tuple[str, dict[str, Any]]] = [
@@ -114,20 +118,19 @@ def there_and_back(scope: Microscope, count: int) -> list[Frame]:
     return [Frame(scope.expose(focus), z=focus) for focus in path]
 
 
-def screened(frames: Sequence[Frame], config: Config) -> tuple[dict[int, Array], float]:
-    """The live preview after each frame, and the processor time of the process that makes it."""
+def screened(frames: Sequence[Frame], config: Config) -> dict[int, Array]:
+    """The live preview after each frame."""
     form = FrameFormat.of(frames[0].pixels)
     geometry = CanvasGeometry.around(form)
     slot, canvas = Slot.create(form, geometry), Canvas.create(form, geometry)
     steps = [step(config, form, geometry, [slot], splits=True) for step in STEPS]
-    screen, pictures, seconds = Screen(form, canvas), {}, 0.0
+    screen, pictures = Screen(form, canvas), {}
     builder = StackBuilder(config, form, screen.begin_stack(config, None))
     for number, frame in enumerate(frames):
         form.load(frame.pixels, slot.pixels)
         items: list[Item] = [Ticket.of(frame, slot=0, number=number, captured_at=0)]
         for step in steps:
             items = [passed for item in items for passed in step.handle(item)]
-        began = time.process_time()
         for item in items:
             if isinstance(item, Boundary):
                 builder = StackBuilder(config, form, screen.begin_stack(config, item))
@@ -136,9 +139,8 @@ def screened(frames: Sequence[Frame], config: Config) -> tuple[dict[int, Array],
                 screen.add(item, slot, builder)
         if not screen.rolls:
             screen.refresh(builder)
-        seconds += time.process_time() - began
         pictures[number] = canvas.preview.copy()
-    return pictures, seconds
+    return pictures
 
 
 def trail_areas(
@@ -211,19 +213,45 @@ def _bending() -> None:
         print_row([_name(scene, changes), f"{best:.1f}", *(f"{best - s:.1f}" for s in scores)])
 
 
-def _video() -> None:
-    print_header(["Scene", "Mode", "Most trail", "Rigid", "Speed", "Speed at rest"])
-    for scene, changes in SWIMMING[:2]:
+def _trails() -> None:
+    print_header(["Scene", "Mode", "Most trail", "Rigid"])
+    for scene, changes in SWIMMING[:4]:
         scope, still = microscope(scene, **changes), at_rest(scene, changes)
         frames, resting = there_and_back(scope, _VIDEO_FRAMES), there_and_back(still, _VIDEO_FRAMES)
-        for mode in ("rolling", "accumulate"):
+        for mode in _MODES:
             chosen = {"mode": mode, "output.record": "video.mp4"}
             ours, rigid = (base.updated(chosen) for base in (Config(), RIGID))
-            (clean, plain), (_, watching) = (screened(resting, each) for each in (rigid, ours))
-            (shown, seconds), (trailed, less) = (screened(frames, each) for each in (ours, rigid))
-            trails = [max(trail_areas(each, clean, scope)[_NOTICED:]) for each in (shown, trailed)]
-            cells = [f"{value:.2f}" for value in (*trails, less / seconds, plain / watching)]
-            print_row([_name(scene, changes), mode, *cells])
+            clean = screened(resting, rigid)
+            areas = [trail_areas(screened(frames, each), clean, scope) for each in (ours, rigid)]
+            print_row([_name(scene, changes), mode, *(f"{max(each):.2f}" for each in areas)])
+
+
+def _rates() -> None:
+    """Frames a second of the whole live chain, as it records. The best of a few rounds counts."""
+    print_header(["Scene", "Mode", "Rigid, fps", "Ours", "No swimmer: rigid, fps", "Ours"])
+    for scene, changes in SWIMMING[:2]:
+        with tempfile.TemporaryDirectory() as scratch:
+            files = [
+                write_raw([each.pixels for each in there_and_back(scope, _TIMED_FRAMES)], path)
+                for scope, path in (
+                    (microscope(scene, **changes), Path(scratch, "swimming.tif")),
+                    (at_rest(scene, changes), Path(scratch, "resting.tif")),
+                )
+            ]
+            for mode in _MODES:
+                cells = []
+                for file in files:
+                    rounds = [[_rate(file, mode, on) for on in (0, 1)] for _ in range(_ROUNDS)]
+                    rigid, ours = np.max(rounds, axis=0)
+                    cells += [f"{rigid:.0f}", f"{ours / rigid:.2f}"]
+                print_row([_name(scene, changes), mode, *cells])
+
+
+def _rate(file: Path, mode: str, follows_parts: int) -> float:
+    setting = f"registration.moving_parts={bool(follows_parts)}".lower()
+    with live(file, "--mode", mode, "--record", "video.mp4", "--set", setting) as run:
+        pass
+    return run.report.fps
 
 
 def _steady(stacks: Sequence[Path]) -> None:
@@ -238,7 +266,7 @@ def _steady(stacks: Sequence[Path]) -> None:
         print_row([stack.name, verdict, f"{seconds['ours'] / seconds['rigid']:.2f}"])
 
 
-PARTS = {"swimming": _swimming, "bending": _bending, "video": _video}
+PARTS = {"swimming": _swimming, "bending": _bending, "trails": _trails, "rates": _rates}
 
 
 @click.command()

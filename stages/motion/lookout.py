@@ -1,16 +1,16 @@
 """A live stream's small aligned pictures in; whether something is travelling through it, out.
 
-It waits for the same proof as the final pass does, so that a steady specimen is left alone.
+It waits for proof, so that a steady specimen is left alone.
 """
 
 from collections import deque
 from collections.abc import Callable
 
 import cv2
-import numpy as np
 
 from ..frames import Array
 from .change import least_change
+from .onset import lanes_in
 from .sightings import FEWEST_FRAMES, Sighting, background, sightings_in
 from .tracks import tracks_of, travels
 
@@ -56,35 +56,39 @@ class Lookout:
         self._count += 1
         if len(self.recent) == 2 or (len(self.recent) > 2 and self._count % _NOISE_EVERY == 0):
             self.least = least_change(self.recent)
-        if len(self.recent) < FEWEST_FRAMES or self._count < self._watch_until - _RENEWAL:
+        if len(self.recent) < 3 or self._count < self._watch_until - _RENEWAL:
             return None
         stir = self._stir()
         if stir <= (self._usual if self._count < self._rest_until else _STIR * self.least):
             return None
         self._most = max(stir, self._most) if self._sighted else stir
-        pictures = list(self.recent)
-        first, stride = self._count - len(pictures), len(pictures) // FEWEST_FRAMES
-        for number in range(max(self._looked, self._count - FEWEST_FRAMES), self._count):
-            ground = background(pictures, number - first, stride)
-            self._sighted.append(
-                sightings_in(pictures[number - first], [ground], number, self.least)
-            )
-        self._looked, extent, was_alert = self._count, max(picture.shape[:2]), self.alert
-        tracks = [
-            each for each in tracks_of(self._sighted, extent) if travels(each, extent, surely=False)
-        ]
-        if tracks:
+        pictures, was_alert = list(self.recent), self.alert
+        passed = lanes_in(pictures[-3], pictures[-2], picture, self.least)
+        is_proved = passed.any() or self._has_track(pictures)
+        if is_proved:
             self._watch_until = self._count + _WATCH
         elif len(self._sighted) == _LOOKS or self._is_cluttered:
             self._rest_until, self._usual = self._count + _REST, _UNUSUAL * self._most
         else:
             return None
         # Other movers may be there, and not proved yet.
-        passed = np.zeros(picture.shape[:2], bool)
         while self._sighted:
             for each in self._sighted.pop():
                 passed[each.box] |= each.mask
-        return passed if tracks and not was_alert else None
+        return passed if is_proved and not was_alert else None
+
+    def _has_track(self, pictures: list[Array]) -> bool:
+        """Look at the latest pictures that have not been looked at, and follow what is sighted."""
+        if len(pictures) < FEWEST_FRAMES:
+            return False
+        first, stride = self._count - len(pictures), len(pictures) // FEWEST_FRAMES
+        for number in range(max(self._looked, self._count - FEWEST_FRAMES), self._count):
+            ground = background(pictures, number - first, stride)
+            self._sighted.append(
+                sightings_in(pictures[number - first], [ground], number, self.least)
+            )
+        self._looked, extent = self._count, max(pictures[0].shape[:2])
+        return any(travels(each, extent, surely=False) for each in tracks_of(self._sighted, extent))
 
     @property
     def _is_cluttered(self) -> bool:

@@ -5,6 +5,8 @@ a plain picture of the background, each cell from the sharpest frame that showed
 newest frame changes, or contradicts that picture, the frame itself is shown.
 """
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -13,7 +15,7 @@ from ..frames import Array, FrameFormat
 from ..geometry.canvas import CanvasGeometry
 from ..geometry.placement import Placement
 from ..imaging.filters import block_means, blocks_in, enlarge, gaussian
-from .change import Look, connected_to, grown, oddness, patches, solid
+from .change import Box, Look, connected_to, grown, oddness, patches, solid
 from .glimpses import colour_samples, glimpse_side, in_colour
 from .lookout import Lookout
 
@@ -30,6 +32,17 @@ _SWEEPS = 2
 """For which a trail stays in the blend: its own, and the next, through which that shows."""
 
 
+class _Mask(NamedTuple):
+    """Of pixels. Movers take up little of a picture, so only their box is worked on."""
+
+    box: Box
+    inside: Array
+
+    def copy(self, source: Array, target: Array) -> None:
+        if self.inside.size:
+            cv2.copyTo(source[self.box], self.inside, target[self.box])
+
+
 class Trails:
     """Does little until a mover has been proved. The canvas must be of a frame's size."""
 
@@ -37,12 +50,12 @@ class Trails:
     """For each cell, the sweeps for which the blend may still have a trail there."""
     _sharpness: Array
     _odd_for: Array
-    _looks: list[Look]
-    """Of the last two frames."""
+    _looks: list[tuple[Look, Array]]
+    """Of the last two frames, each with the mask of the cells that it reaches."""
     _ground: Array | None
-    _hidden: Array
-    """The mask of the pixels that the ground covers."""
-    _front: tuple[Array, Array] | None
+    _hidden: _Mask
+    """The pixels that the ground covers."""
+    _front: tuple[Array, _Mask] | None
     """The newest frame, and the mask of what is shown of it."""
 
     def __init__(self, form: FrameFormat, geometry: CanvasGeometry) -> None:
@@ -58,9 +71,14 @@ class Trails:
             return
         cells = last.shrunk(self._side)
         self._lookout.carry(cells.warp)
-        self._looks = [Look(*map(cells.warp, look)) for look in self._looks]
-        self._sharpness = cells.warp(self._sharpness) * np.float32(_FADING)
-        self._covered = np.ceil(cells.warp(self._covered)).clip(complete, _SWEEPS) - complete
+        reached = cells.mask(1)  # beyond it there is only the old edge, repeated
+        self._looks = [
+            (Look(*map(cells.warp, look)), reached & (cells.warp(seen.astype(np.float32)) > 0.99))
+            for look, seen in self._looks
+        ]
+        self._sharpness = cells.warp(self._sharpness) * np.float32(_FADING) * reached
+        covered = np.ceil(cells.warp(self._covered)).clip(complete, _SWEEPS) - complete
+        self._covered = covered * cells.mask()
         if self._ground is not None:
             self._ground, self._hidden = last.aligned(self._ground), self._mask(self._covered > 0)
 
@@ -73,22 +91,26 @@ class Trails:
         response = block_means(slot.cell_response, self._side // cell_side)
         sharpness = gaussian(cells.warp(response, gain=(cells.mean_gain,)), 0.7)
         passed = self._lookout.see(picture)
-        if not (self._lookout.alert or self._covered.any()) or len(self._lookout.recent) < 2:
+        if not (self._lookout.alert or self._covered.any()) or len(self._lookout.recent) < 3:
             self._ground, self._front, self._looks = None, None, []
             np.maximum(self._sharpness, sharpness, out=self._sharpness)
             return
 
         if self._ground is None:
-            self._ground = shown.copy()
-        else:
-            cv2.copyTo(shown, self._hidden ^ 1, self._ground)
-        stirred, near, odd = self._differences(picture, cells.mask(1), self._ground)
+            self._ground, self._hidden = shown.copy(), self._mask(self._covered > 0)
+        stirred = self._stirred(picture, seen := cells.mask(1))
+        near = solid(grown(stirred, _MARGIN + _WAKE), _WAKE)
+        compared, covered = seen & (near | (self._odd_for > 0)), self._covered > 0
+        # Where the blend still shows, it is the ground.
+        self._mask(grown(compared, _WAKE) & ~covered).copy(shown, self._ground)
+        odd = self._contradicted(stirred, compared, self._ground)
         self._odd_for = np.where(odd & ~stirred, self._odd_for + 1, 0)
         anew = self._odd_for >= _SETTLED
         if passed is not None:  # the blend has had the mover for some frames
             anew = grown(passed, _MARGIN + _WAKE)
         self._covered[near | anew] = _SWEEPS
-        self._hidden = self._mask(self._covered > 0)
+        if ((self._covered > 0) != covered).any():
+            self._hidden = self._mask(self._covered > 0)
         better = (sharpness > self._sharpness) & ~(near | odd)
         # What is taken anew may hold a part of the mover, and must not keep better frames out.
         self._sharpness = np.where(better, sharpness, self._sharpness) * ~anew
@@ -98,34 +120,38 @@ class Trails:
     def cover(self, picture: Array) -> None:
         """In place: hide the trails in a picture on the canvas, and show the movers."""
         if self._ground is not None and self._front is not None:
-            cv2.copyTo(self._ground, self._hidden, picture)
-            cv2.copyTo(*self._front, picture)
+            self._hidden.copy(self._ground, picture)
+            self._front[1].copy(self._front[0], picture)
 
     def _forget(self) -> None:
         grid = blocks_in(self._geometry.size, self._side)
         self._covered, self._sharpness, self._odd_for = np.zeros((3, *grid), np.float32)
         self._ground, self._front, self._looks = None, None, []
 
-    def _differences(self, picture: Array, seen: Array, ground: Array) -> tuple[Array, ...]:
-        """Masks of what has changed in two frames, what is near that, and what is not the `ground`.
+    def _stirred(self, picture: Array, seen: Array) -> Array:
+        """The cells that have changed in two frames."""
+        recent, look = self._lookout.recent, Look.of(picture, _BLURS)
+        earlier, reached = self._looks[0] if self._looks else (Look.of(recent[-3], _BLURS), seen)
+        self._looks = [*self._looks[-1:], (look, seen)]
+        stir = oddness(look, earlier, self._lookout.least) * (seen & reached)
+        return connected_to(stir > 1, stir > _RIM)
 
-        The ground is of another focus, so it is compared only near what stirs, or has just done so.
+    def _contradicted(self, stirred: Array, compared: Array, ground: Array) -> Array:
+        """The cells in which the newest frame is not the `ground`.
+
+        That is of another focus, so it is `compared` only near what stirs, or has just done so.
         """
-        recent, least = self._lookout.recent, self._lookout.least
-        earlier = self._looks[0] if self._looks else Look.of(recent[-2], _BLURS)
-        self._looks = [*self._looks[-1:], look := Look.of(picture, _BLURS)]
-        stir = oddness(look, earlier, least) * seen
-        stirred = connected_to(stir > 1, stir > _RIM)
-        near = solid(grown(stirred, _MARGIN + _WAKE), _WAKE)
-        compared = seen & (near | (self._odd_for > 0))
-        odd, side = np.zeros_like(stir), self._side
+        look, least = self._looks[-1][0], self._lookout.least
+        odd, side = np.zeros(stirred.shape, np.float32), self._side
         for box, _ in patches(grown(compared, _WAKE)):
             pixels = tuple(slice(part.start * side, part.stop * side) for part in box)
             cells = block_means(ground[pixels], side)
-            cells = cells if cells.shape[2] == picture.shape[2] else cells.mean(2, keepdims=True)
+            cells = (
+                cells if cells.shape[2] == look.values.shape[2] else cells.mean(2, keepdims=True)
+            )
             part = Look(*(plane[box] for plane in look))
             odd[box] = oddness(part, Look.of(cells, _BLURS), least) * compared[box]
-        return stirred, near, connected_to((odd > 1) | stirred, odd > _RIM)
+        return connected_to((odd > 1) | stirred, odd > _RIM)
 
     def _paint(self, pixels: Array, placement: Placement, better: Array, present: Array) -> None:
         """Only the stretch of each row that is wanted is resampled."""
@@ -139,11 +165,24 @@ class Trails:
         runs[:, 2] = np.minimum(runs[:, 2], last * self._side)
         placement.paint(pixels, runs[wanted.any(axis=1) & (runs[:, 1] < runs[:, 2])], frame)
         if placement.moved:
-            masks = masks[0] & (reached := placement.mask()), masks[1] & reached
-        cv2.copyTo(frame, masks[0], self._ground)
+            reached = placement.mask()
+            for mask in masks:
+                np.multiply(mask.inside, reached[mask.box], out=mask.inside)
+        masks[0].copy(frame, self._ground)
         self._front = frame, masks[1]
 
-    def _mask(self, cells: Array) -> Array:
+    def _mask(self, cells: Array) -> _Mask:
         """For the pixels, with a smooth outline."""
-        large = enlarge(cells.view(np.uint8) * np.uint8(255), self._side, self._geometry.size)
-        return cv2.threshold(large, 127, 1, cv2.THRESH_BINARY)[1]
+        left, top, width, height = cv2.boundingRect(cells.view(np.uint8))
+        if not width:
+            return _Mask(np.s_[:0, :0], np.zeros((0, 0), np.uint8))
+        rows, columns = np.s_[
+            max(top - 1, 0) : top + height + 1, max(left - 1, 0) : left + width + 1
+        ]
+        down, across = (
+            slice(part.start * self._side, min(part.stop * self._side, length))
+            for part, length in zip((rows, columns), self._geometry.size, strict=True)
+        )
+        size = down.stop - down.start, across.stop - across.start
+        large = enlarge(cells[rows, columns].view(np.uint8) * np.uint8(255), self._side, size)
+        return _Mask((down, across), cv2.threshold(large, 127, 1, cv2.THRESH_BINARY)[1])

@@ -9,7 +9,6 @@ from sweepfuse.tools.moving import RIGID, at_rest, screened, there_and_back, tra
 from sweepfuse.tools.scenes import microscope
 
 SWIMMERS = {"width": 320, "height": 240, "steps": 16, "swimmers": 2, "seed": 4}
-NOTICED = 8
 
 
 @pytest.mark.parametrize(
@@ -20,18 +19,40 @@ def test_a_swimmer_is_shown_where_it_is_and_leaves_no_trail(changes, shake):
     scope = microscope("tissue", **SWIMMERS, **shake)
     frames, resting = (there_and_back(s, 40) for s in (scope, at_rest("tissue", SWIMMERS | shake)))
     ours, rigid = Config().updated(changes), RIGID.updated(changes)
-    clean, shown = screened(resting, rigid)[0], screened(frames, ours)[0]
-    assert max(trail_areas(shown, clean, scope)[NOTICED:]) < 0.15
-    assert max(trail_areas(screened(frames, rigid)[0], clean, scope)) > 1
-    for number in range(NOTICED, 30):
+    clean, shown = screened(resting, rigid), screened(frames, ours)
+    assert max(trail_areas(shown, clean, scope)) < 0.15
+    assert max(trail_areas(screened(frames, rigid), clean, scope)) > 1
+    for number in range(2, 30):
         body = scope.life.swimmers[0].cover(number) > 0.99
         now, ground = (
             np.abs(p[number][body].mean(0) - frames[number].pixels[body].mean(0))
             for p in (shown, clean)
         )
         assert now.max() < 0.25 * ground.max()
-    untouched = screened(resting, ours)[0]
+    untouched = screened(resting, ours)
     assert all(np.array_equal(untouched[number], clean[number]) for number in clean)
+
+
+@pytest.mark.parametrize(("scene", "speed"), [("tissue", 2.5), ("steps", 5), ("bristles", 4)])
+def test_even_the_first_swimmer_leaves_no_trail(scene, speed):
+    changes = SWIMMERS | {"swimmers": 1, "swimming": speed}
+    scope, rolling = microscope(scene, **changes), {"mode": "rolling"}
+    frames, resting = (there_and_back(s, 8) for s in (scope, at_rest(scene, changes)))
+    clean = screened(resting, RIGID.updated(rolling))
+    ours, rigid = (
+        trail_areas(screened(frames, each.updated(rolling)), clean, scope)
+        for each in (Config(), RIGID)
+    )
+    assert max(ours) < 0.03 < max(rigid)
+
+
+def test_the_border_that_a_new_sweep_brings_into_view_has_no_streaks():
+    frames = there_and_back(microscope("leaf", **SWIMMERS | {"breathing": 8}), 36)
+    ours, rigid = (
+        screened(frames, each.updated({"mode": "rolling"})) for each in (Config(), RIGID)
+    )
+    for number in range(31, 36):
+        assert np.abs(ours[number][:6].astype(int) - rigid[number][:6]).mean() < 1
 
 
 def test_a_recording_of_swimmers_has_no_trails(tmp_path):
