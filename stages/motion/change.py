@@ -68,10 +68,10 @@ def unexplained(first: Look, second: Look) -> Array:
     return np.asarray(np.maximum(greatest(np.minimum(ours, theirs)), 0))
 
 
-def oddness(look: Look, ground: Look, least: float | Array) -> Array:
+def oddness(look: Look, ground: Look, least: float | Array, misfit: float = _MISFIT) -> Array:
     """How many times the change that counts a picture differs inexplicably from its background."""
     contrast = cv2.dilate(greatest(ground.high - ground.low), _BESIDE)
-    return np.asarray(unexplained(look, ground) / (least + _MISFIT * contrast))
+    return np.asarray(unexplained(look, ground) / (least + misfit * contrast))
 
 
 def least_change(pictures: Sequence[Array]) -> float:

@@ -83,7 +83,7 @@ class Lookout:
             return False
         first, stride = self._count - len(pictures), len(pictures) // FEWEST_FRAMES
         for number in range(max(self._looked, self._count - FEWEST_FRAMES), self._count):
-            ground = background(pictures, number - first, stride)
+            ground = background(pictures, number - first, stride, is_stack=False)
             self._sighted.append(
                 sightings_in(pictures[number - first], [ground], number, self.least)
             )

@@ -22,9 +22,11 @@ _WITNESSES = 7
 """The distant frames of a median. A mover must leave a place within half the time they span."""
 _BLURS = 3
 """More explain wider defocus, and explain away small movers."""
-_SCATTER = 1.5
-"""How many times the witnesses' own scatter is added to the least change. Lower takes the rims of
-wide blurs for a part of a mover, and higher overlooks slow movers."""
+_MISFIT = 0.15
+"""Less than between any two frames, as a median has nearly the frame's own focus."""
+_SCATTER = 3.0
+"""At a stack's ends it has not, so up to this many times the witnesses' scatter is added to the
+least change. Lower takes the rims of wide blurs for movers, and higher overlooks slow ones."""
 _RIM = 0.35
 """A patch goes on while it differs by this share of the least change. Lower takes in more of a
 blurred mover's veil, and of the noise."""
@@ -41,8 +43,8 @@ _MOST_SIGHTINGS = 100
 
 class Background(NamedTuple):
     picture: Array
-    scatter: Array
-    """A plane: how far the witnesses typically lie from the picture, as they differ in focus."""
+    doubt: Array | float = 0.0
+    """What is added to the least change, at each point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +84,23 @@ def strides_for(count: int) -> list[int]:
     return sorted({1, max(1, count // _WITNESSES, min(2, count // FEWEST_FRAMES))})
 
 
-def background(pictures: Sequence[Array], at: int, stride: int) -> Background:
-    """What a frame would show with nothing passing through, by witnesses `stride` frames apart."""
+def background(
+    pictures: Sequence[Array], at: int, stride: int, *, is_stack: bool = True
+) -> Background:
+    """What a frame would show with nothing passing through, by witnesses `stride` frames apart.
+
+    The newest frame of a stream always lies at their end, and must not be doubted for that.
+    """
     turns = range(at % stride, len(pictures), stride)
     count = _WITNESSES if stride > 1 and len(turns) >= _WITNESSES else FEWEST_FRAMES
-    first = min(max(at // stride - count // 2, 0), len(turns) - count)
+    centred = at // stride - count // 2
+    first = min(max(centred, 0), len(turns) - count)
     witnesses = [pictures[other] for other in turns[first : first + count]]
     picture = median(witnesses)
-    return Background(picture, median([greatest(np.abs(each - picture)) for each in witnesses]))
+    if first == centred or not is_stack:
+        return Background(picture)
+    scatter = cv2.blur(median([greatest(np.abs(each - picture)) for each in witnesses]), (3, 3))
+    return Background(picture, _SCATTER * abs(first - centred) / (count // 2) * scatter)
 
 
 def sightings_in(
@@ -98,8 +109,8 @@ def sightings_in(
     """The last of the `backgrounds` is the surest. `least` is the stack's `least_change`."""
     pictures = picture, *(each.picture for each in backgrounds)
     look, *grounds = (Look.of(each, _BLURS).with_glow(_BLURS) for each in pictures)
-    bars = (least + _SCATTER * cv2.blur(each.scatter, (3, 3)) for each in backgrounds)
-    odd = np.max([oddness(look, *each) for each in zip(grounds, bars, strict=True)], axis=0)
+    pairs = zip(grounds, backgrounds, strict=True)
+    odd = np.max([oddness(look, seen, least + each.doubt, _MISFIT) for seen, each in pairs], axis=0)
     if np.count_nonzero(odd > 1) < _FEWEST_CELLS:
         return []
     rim = np.maximum(_MOAT * cv2.dilate(odd, _NEARBY), _RIM)

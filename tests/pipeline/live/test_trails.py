@@ -6,7 +6,7 @@ from sweepfuse.pipeline import Config
 from sweepfuse.stages.capture.sim.microscope import Microscope
 from sweepfuse.stages.capture.sim.settings import SimSettings
 from sweepfuse.tools.moving import RIGID, at_rest, screened, there_and_back, trail_areas
-from sweepfuse.tools.scenes import microscope
+from sweepfuse.tools.scenes import SHAKE, microscope
 
 SWIMMERS = {"width": 320, "height": 240, "steps": 16, "swimmers": 2, "seed": 4}
 
@@ -44,6 +44,15 @@ def test_even_the_first_swimmer_leaves_no_trail(scene, speed):
         for each in (Config(), RIGID)
     )
     assert max(ours) < 0.03 < max(rigid)
+
+
+@pytest.mark.parametrize("scene", ["faint", "glints", "cells"])
+def test_noise_glints_and_fringes_are_not_covered(scene):
+    frames = there_and_back(microscope(scene, width=320, height=240, steps=20, **SHAKE), 38)
+    ours, rigid = (
+        screened(frames, each.updated({"mode": "rolling"})) for each in (Config(), RIGID)
+    )
+    assert all(np.array_equal(ours[number], rigid[number]) for number in rigid)
 
 
 def test_the_border_that_a_new_sweep_brings_into_view_has_no_streaks():

@@ -15,6 +15,7 @@ from sweepfuse.tools.scenes import SHAKE, microscope, record
 from sweepfuse.tools.truth import psnr
 
 SMALL = {"width": 320, "height": 240, "steps": 16}
+LARGE = {"width": 640, "height": 480, "steps": 30}
 LOCAL = Config().updated({"registration.model": "local"})
 
 
@@ -104,6 +105,44 @@ def test_waving_and_parallax_cost_less_than_two_decibels(scene, changes, gain):
     assert score > psnr_at_any_moment(fuse(frames, RIGID).image, truths) + gain
 
 
+def bending_losses(scene, **changes):
+    """In dB, at the benchmark's size: the default's and the rigid one's. Also the result."""
+    scope, frames, still = filmed(scene, **LARGE, **changes)
+    truths, result = [scope.true_picture(number) for number in range(len(frames))], fuse(frames)
+    best = psnr_at_any_moment(fuse(still.frames).image, [still.picture])
+    pictures = result.image, fuse(frames, RIGID).image
+    return *(best - psnr_at_any_moment(each, truths) for each in pictures), result
+
+
+def test_thin_hairs_that_wave_over_a_still_leaf_are_noticed_and_aligned():
+    ours, rigid, result = bending_losses("leaf", waving=10, seed=7)
+    assert told(result, "aligned locally")
+    assert ours < 2 < rigid
+
+
+def test_slight_parallax_at_the_edges_of_hairs_overrules_no_frame():
+    ours, rigid, result = bending_losses("leaf", parallax=10, seed=1)
+    assert result.description.aligned_locally
+    assert not told(result, "could not be aligned")
+    assert ours < min(2, rigid + 0.1)
+
+
+def test_a_swimmer_that_comes_back_as_a_blur_is_still_shown_once():
+    scope, frames, still = filmed("tissue", swimmers=1, swimming=8, seed=2, **LARGE)
+    result = fuse(frames)
+    found = score_swimmers(result.image, scope, fuse(still.frames).image, still.picture)
+    assert told(result, "Something moved")
+    assert (found.whole, found.ghosts < 0.1) == (1, True)
+
+
+@pytest.mark.parametrize(("scene", "seed", "steps"), [("print", 3, 8), ("soft", 3, 14)])
+def test_bright_things_beside_a_swimmer_stay_sharp(scene, seed, steps):
+    size = LARGE | {"steps": steps}
+    scope, frames, still = filmed(scene, swimmers=1, swimming=5, seed=seed, **size)
+    found = score_swimmers(fuse(frames).image, scope, fuse(still.frames).image, still.picture)
+    assert (found.whole, found.loss < 1) == (1, True)
+
+
 def test_a_swimmer_over_a_ground_that_waves():
     _, frames, _ = filmed("tissue", swimmers=1, swimming=4, seed=1, waving=6)
     result = fuse(frames)
@@ -151,6 +190,15 @@ def test_dust_over_a_specimen_that_drifts_is_no_mover(suspicions):
 def test_local_alignment_takes_no_defocus_for_motion(sweep, shaky_sweep):
     for frames in (sweep.frames, shaky_sweep.frames):
         assert np.array_equal(fuse(frames, LOCAL).image, fuse(frames).image)
+
+
+def test_fringes_that_run_outwards_are_no_motion():
+    frames = record(microscope("cells")).frames
+    assert not fuse(frames, LOCAL).description.aligned_locally
+
+
+def test_nor_are_those_of_real_blood_cells(data):
+    assert not fuse(data / "stacks/micro-blood", LOCAL).description.aligned_locally
 
 
 def test_what_cannot_be_put_right_is_told_with_its_cure():
