@@ -64,11 +64,11 @@ class MovingParts:
             self._movers, slices = movers, movers.slices()
             self._hidden.append(movers.hidden)
             self.notices.append(_about(movers, stack))
-            bends = bends and (model == "local" or movers.rest_bends())
+            bends = bends and movers.rest_bends()
         if bends and model == "shift":
             self.notices.append(_LEFT.format("--register local aligns them."))
-        elif bends:
-            slices = self._aligned(replace(stack, slices=slices), sure=model != "local")
+        elif bends or suspected.asked:
+            slices = self._aligned(replace(stack, slices=slices), sure=bends)
         if slices is not stack.slices:
             self.stack = with_other_slices(stack, slices, config)
 

@@ -32,6 +32,8 @@ class Suspicion(NamedTuple):
     bends: bool = False
     """Parts shift against one another, as far as a flow can follow."""
     movers: bool = False
+    asked: bool = False
+    """The settings ask for a closer look at the frames in any case."""
 
 
 def suspicion(stack: Stack, config: Config) -> Suspicion:
@@ -40,10 +42,10 @@ def suspicion(stack: Stack, config: Config) -> Suspicion:
     asked = settings.model == "local" and len(stack.records) > 1
     records = [record for record in stack.records if record.number in stack.glimpses]
     if not settings.follows_parts or stack.fluorescence or projects or len(records) <= FEW_FRAMES:
-        return Suspicion(asked)
+        return Suspicion(asked=asked)
     pictures = _OnCanvas(stack, records)
     counts = partial(leaves_the_sensor, records, glimpse_side(stack.form))
-    return Suspicion(asked or bends(pictures.fine), shows_movers(pictures.greys, pictures, counts))
+    return Suspicion(bends(pictures.fine), shows_movers(pictures.greys, pictures, counts), asked)
 
 
 class _OnCanvas(Sequence[Array]):

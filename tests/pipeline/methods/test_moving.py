@@ -8,6 +8,7 @@ import tifffile
 from harness import write_frames
 from sweepfuse.pipeline import Config, Stacker, fuse
 from sweepfuse.pipeline.methods import running
+from sweepfuse.pipeline.methods.moving.suspicion import Suspicion
 from sweepfuse.stages.depth.validity import Validity
 from sweepfuse.stages.imaging.filters import gaussian, greatest_within
 from sweepfuse.tools.moving import RIGID, at_rest, psnr_at_any_moment, score_swimmers
@@ -127,6 +128,12 @@ def test_slight_parallax_at_the_edges_of_hairs_overrules_no_frame():
     assert ours < min(2, rigid + 0.1)
 
 
+def test_asking_for_local_alignment_does_no_less_than_the_default():
+    """This parallax is too slow to show from one frame to the next."""
+    frames = filmed("steps", **LARGE | {"steps": 20}, parallax=10, seed=25)[1]
+    assert fuse(frames, LOCAL).description.aligned_locally
+
+
 def test_a_swimmer_that_comes_back_as_a_blur_is_still_shown_once():
     scope, frames, still = filmed("tissue", swimmers=1, swimming=8, seed=2, **LARGE)
     result = fuse(frames)
@@ -184,7 +191,7 @@ def test_steady_stacks_of_all_kinds_give_no_cause(kind, suspicions):
 def test_dust_over_a_specimen_that_drifts_is_no_mover(suspicions):
     frames = record(microscope("tissue", **SMALL, dust=12, drift=2)).frames
     fuse(frames, Config().updated({"capture.fill_marks": False}))
-    assert suspicions == [(False, False)]
+    assert suspicions == [Suspicion()]
 
 
 def test_local_alignment_takes_no_defocus_for_motion(sweep, shaky_sweep):
