@@ -59,7 +59,7 @@ class Noise:
     white_energy: float
     """The energy in the finest octave that is surely noise, and may be filtered out."""
     finest_energy: float = 0.0
-    """All the energy that plain areas have in that octave."""
+    """All the energy that plain areas have in that octave; dark ones, if they have more."""
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,6 @@ from .truth import psnr_in_own_geometry
 _FACTORS = (1, 2, 4, 8)
 """How many times each stack is enlarged."""
 
-_SIZE = {"width": 256, "height": 192}
-"""The size in pixels before enlarging; small, since the largest sweep has to fit in memory."""
-
 _WAYS: dict[str, Callable[..., SimulatedSweep]] = {
     "interpolated": interpolated_sweep,
     "more-light": enlarged_sweep,
@@ -29,7 +26,8 @@ _WAYS: dict[str, Callable[..., SimulatedSweep]] = {
 @click.argument("scenes", nargs=-1, type=click.Choice([*SCENES, *REAL_OPTICS]))
 @click.option("--preview", is_flag=True, help="Score the last preview, not the saved picture.")
 @click.option("--way", type=click.Choice(list(_WAYS)), default="interpolated", show_default=True)
-def main(scenes: tuple[str, ...], preview: bool, way: str) -> None:
+@click.option("--width", default=640, show_default=True, help="Before enlarging. 640 takes 6 GB.")
+def main(scenes: tuple[str, ...], preview: bool, way: str, width: int) -> None:
     """Print the PSNR in dB of SCENES that are enlarged, fused and reduced again; by default all.
 
     The recorded frames are interpolated, or else a sensor with finer pixels records the scene. Each
@@ -40,7 +38,7 @@ def main(scenes: tuple[str, ...], preview: bool, way: str) -> None:
         scores = []
         for factor in _FACTORS:
             # JPEG blocks would not grow with the picture, and so would harm the small sizes only.
-            sweep = _WAYS[way](scene, factor, jpeg=None, **_SIZE)
+            sweep = _WAYS[way](scene, factor, jpeg=None, width=width, height=width * 3 // 4)
             picture = last_preview(sweep.frames) if preview else fuse(sweep.frames).image
             truth = reduced(sweep.picture, factor)
             scores.append(psnr_in_own_geometry(reduced(picture, factor), truth))

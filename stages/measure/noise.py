@@ -10,9 +10,12 @@ from ..scores import Noise
 
 _PLAIN = 0.3
 """The share of a frame that is taken to be plain or blurred. Higher mistakes texture for noise."""
+_DARK = 0.15
+"""The share of a frame that is its darkest part. A camera's curve raises the noise there, and a
+lamp that is nearly clipped has little."""
 _BLANK = 1e-6
 """Detail below this share of the brightness is rounding: the place is clipped, and has no noise."""
-_WHITE_RATIO = 0.11
+WHITE_RATIO = 0.11
 """The energy that white noise has in octave 1, as a share of that in octave 0."""
 _MOST_SAMPLES = 3000
 """Blocks that are looked at in each frame. More change the estimate little."""
@@ -24,22 +27,30 @@ class NoiseFloor:
     def __init__(self, second_octave: float) -> None:
         """`second_octave` is what octave 1 counts for in the scores."""
         self._second_octave = second_octave
-        self._least = [math.inf, math.inf]
+        self._least = [math.inf] * 3
 
-    def update(self, finest: Array, second: Array, grey: Array, gain: float) -> Noise:
+    def update(self, finest: Array, second: Array, smooth: Array, gain: float) -> Noise:
         """The noise at this frame's brightness.
 
-        `finest` is that octave's energy for cells of 4 pixels, and `second` the next one's for 16.
+        `finest` is that octave's energy for cells of 4 pixels, and `smooth` their brightness.
+        `second` is the next octave's energy for cells of 16.
         """
-        blank = (_BLANK * float(np.abs(grey[::16, ::16], dtype=np.float32).max())) ** 2
-        for octave, energy in enumerate((block_means(finest, 2), second)):
-            blocks = energy.ravel()[:: 1 + energy.size // _MOST_SAMPLES]
+        blank = (_BLANK * float(np.abs(smooth[::4, ::4]).max())) ** 2
+        fine, grey, coarse = map(_sample, (block_means(finest, 2), smooth[::2, ::2], second))
+        rank = int(_DARK * len(grey))
+        dark = fine[np.argpartition(grey, rank)[: rank + 1]]
+        for kind, blocks in enumerate((fine, coarse, dark)):
             if len(usable := blocks[blocks > blank]):
                 rank = int(_PLAIN * len(usable))
                 plain = float(np.partition(usable, rank)[rank]) * gain**2
-                self._least[octave] = min(self._least[octave], plain)
-        first, other = (least / gain**2 if least < math.inf else 0.0 for least in self._least)
+                self._least[kind] = min(self._least[kind], plain)
+        first, other, in_dark = (each / gain**2 if each < math.inf else 0.0 for each in self._least)
         # Texture that is never blurred also has a floor, but at least as high a one in octave 1.
         # Only what octave 0 has over and above that is surely noise.
-        white = min(first, max(first - other, 0) / (1 - _WHITE_RATIO))
-        return Noise(math.sqrt(first + self._second_octave * min(other, first)), white, first)
+        white = min(first, max(first - other, 0) / (1 - WHITE_RATIO))
+        amplitude = math.sqrt(first + self._second_octave * min(other, first))
+        return Noise(amplitude, white, max(first, in_dark))
+
+
+def _sample(plane: Array) -> Array:
+    return plane.ravel()[:: 1 + plane.size // _MOST_SAMPLES]

@@ -72,7 +72,7 @@ class Scorer:
             _cover_rim(plane, -(-rim // 2))
         for plane, tiles in (finest, finest_tiles), (second, second_tiles), (smooth, grey_tiles):
             block_means(plane, cells, tiles)
-        noise = self._floor.update(finest, second_tiles, grey, gain)
+        noise = self._floor.update(finest, second_tiles, smooth, gain)
         if self._settings.kind or self._settings.sigma:  # the energies are not the pixels' own
             noise = replace(noise, white_energy=0.0)
 

@@ -14,6 +14,7 @@ from ..imaging.filters import amplitude, enlarge, gaussian, ramp
 from ..imaging.jit import kernel
 from ..imaging.pyramid import halve
 from ..scores import SMOOTH_SIDE, THIRD_OCTAVE, TILE_SIDE, Noise, Scores
+from .noise import WHITE_RATIO
 
 _FINE_SIGMA = 0.7
 """The window of the fine score, in cells of 2 pixels. Wider is steadier, and loses thin things."""
@@ -42,6 +43,10 @@ brightness further."""
 _CLAIM_IN_SHADE = 1.5
 """What a soft edge at any distance counts for in that, where it is dark. Lower lets the lamp's blur
 glow in the middle of wide, plain things; higher overrules their faint texture."""
+_EDGE_IN_SHADE, _EDGE_SIGMA = 15.0, 0.5
+"""What octave 1 counts for there, in a window of so many tiles. It fades faster with defocus than
+the coarser ones, and so tells a limb's own edge from its neighbour's blur. Outside the shade it
+would let fringes claim."""
 _SHADE = (0.5, 0.9)
 """How much darker than the lit parts a tile is when that begins, and when it counts in full. Lower
 blurs faint things that lie behind the specimen."""
@@ -66,7 +71,10 @@ def add_surroundings(scores: Scores, noise: Noise, window: float = 1.0) -> None:
 
     if (shade := _shade(grey_tiles)).any():
         distant = _spread(soft_tiles) * shade * np.float32(_FAR_SOFT * _CLAIM_IN_SHADE)
-        far = _in_cells(amplitude(np.maximum(wide, distant), 1), detail)
+        noise_energy = np.float32(_CLAIM_NOISE * WHITE_RATIO * noise.finest_energy)
+        edges = amplitude(np.maximum(second_tiles - noise_energy, 0), _EDGE_SIGMA) * shade
+        around = amplitude(np.maximum(wide, distant), 1)
+        far = _in_cells(cv2.scaleAdd(edges, _EDGE_IN_SHADE, around), detail)
     # Only where a frame is crisp may a speck claim its place: fringes and rims of blur are soft.
     crisp = _in_cells(_crispness(finest_tiles, second_tiles, noise.finest_energy), detail)
     amplitude(second, _COARSE_SIGMA, scores.claim)

@@ -236,6 +236,12 @@ def test_a_stack_that_is_magnified_past_its_detail_fuses_as_well(scene):
     assert scores[1] > scores[0] - 1
 
 
+def test_the_noise_in_dark_limbs_is_not_taken_for_specks():
+    """Those would claim the frames in which the lamp's blur lies over the limb."""
+    sweep = record(microscope("soft", jpeg=None, seed=1))
+    assert psnr(fuse(sweep.frames).image, sweep.picture) > 33
+
+
 def test_the_creeping_foot_of_a_wide_blur_is_not_taken_for_motion():
     sweep = enlarged_sweep("soft", 2, jpeg=None, width=256, height=192)
     result = fuse(sweep.frames)
