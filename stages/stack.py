@@ -122,6 +122,13 @@ class Fusion:
     uncertainty: Array | None = None
     """Of the depth. None if the method does not tell it, nor the validity."""
     validity: Array | None = None
+    aligned_locally: bool = field(default=False, kw_only=True)
+
+    @property
+    def planes(self) -> list[Array]:
+        """The picture and the maps that it has, in the order of the fields."""
+        planes = self.image, self.depth, self.confidence, self.uncertainty, self.validity
+        return [plane for plane in planes if plane is not None]
 
 
 def typical_step(positions: Array) -> float:

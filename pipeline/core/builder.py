@@ -121,8 +121,9 @@ class StackBuilder:
         self._grain.add(slot.pixels, placement)
         if is_new:
             self._bands.add(number, slot.cell_grey, self._canvas.geometry.cell_side, pose)
-            self._glimpses.add(number, slot)
             self._channels.add(slot.pixels, pose.mean_gain)
+            if self.config.registration.follows_parts:
+                self._glimpses.add(number, slot)
         self._missing.add(slot, placement)
         if self._matte:
             self._matte.add(slot, placement)

@@ -102,8 +102,8 @@ def _patched(whole: Fusion, clean: Fusion, trails: Array) -> Fusion:
         plane[trails] = replacement[trails]
         return plane
 
-    pairs = zip(vars(whole).values(), vars(clean).values(), strict=True)
-    return Fusion(*(patch(plane, better) for plane, better in pairs if plane is not None))
+    patched = Fusion(*map(patch, whole.planes, clean.planes))
+    return replace(patched, aligned_locally=whole.aligned_locally)
 
 
 def _counted(marks: Sequence[Mark]) -> str:

@@ -13,7 +13,6 @@ from ...stages.frames import Array
 from ...stages.stack import Fusion, Stack, typical_step
 from ...stages.track.departures import departures
 from ..config import Config
-from ..methods.moving.parts import tells_of_alignment
 from .builder import Finished
 from .cleaning import fuse_without_marks
 from .doubts.focus import focus_warnings
@@ -66,7 +65,7 @@ def finish(
         origin=(left + columns.start, top + rows.start),
         warnings=found,
         rejected=finished.rejected,
-        aligned_locally=tells_of_alignment(notices),
+        aligned_locally=fusion.aligned_locally,
         fluorescence=stack.fluorescence,
         frames=[
             FrameEntry(

@@ -17,8 +17,7 @@ from .auto import blend_slices
 def fuse_each(method: Callable[[Stack, Config], Fusion], stack: Stack, config: Config) -> Fusion:
     """The depth and the other maps get one plane for each channel too."""
     parts = [method(_one_channel(stack, c, config), config) for c in range(stack.form.channels)]
-    planes = zip(*(vars(part).values() for part in parts), strict=True)
-    return Fusion(*(np.dstack(kind) for kind in planes if kind[0] is not None))
+    return Fusion(*map(np.dstack, zip(*(part.planes for part in parts), strict=True)))
 
 
 def with_own_focus(fusion: Fusion, stack: Stack, config: Config) -> tuple[Fusion, list[str]]:

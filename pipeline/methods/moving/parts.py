@@ -5,7 +5,7 @@ only shifts or sways is aligned by a flow. Both need the frames again, so neithe
 the glimpses give cause.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,10 +30,10 @@ _NEAR_FOCUS = 2.0
 """A height is doubtful if a frame within so many steps of it was hidden there, which pushes the
 peak of the focus curve away."""
 
-_ALIGNED = "The frames were aligned locally"
-_WHY_ALIGNED = (
-    ", since parts moved against one another by up to {:.0f} px, as with parallax or swaying. "
-    "Lengths in the picture may be off by as much; keep camera and specimen still to measure."
+_ALIGNED = (
+    "The frames were aligned locally, since parts moved against one another by up to {:.0f} px, as "
+    "with parallax or swaying. Lengths in the picture may be off by as much; keep camera and "
+    "specimen still to measure."
 )
 _DISPUTED = (
     "In {:.0%} of the picture the frames could not be aligned, so only those that agree were used, "
@@ -53,7 +53,7 @@ class MovingParts:
 
     def __init__(self, stack: Stack, suspected: Suspicion, config: Config) -> None:
         self.stack, self.notices = stack, list[str]()
-        self._slab = config.fuse.slab
+        self._slab, self._is_aligned = config.fuse.slab, False
         self._movers: Movers | None = None
         self._hidden: list[Sequence[Array]] = []
         if cure := _cure(stack):
@@ -79,14 +79,15 @@ class MovingParts:
         for hidden in self._hidden:
             step = typical_step(self.stack.positions)
             disown(fusion, self._hidden_in_focus(fusion, hidden, step), step)
-        return fusion
+        return replace(fusion, aligned_locally=self._is_aligned)
 
     def _aligned(self, stack: Stack, *, sure: bool) -> Sequence[Slice]:
         alignment = LocalAlignment(stack)
         if not (sure or alignment.shows_motion):
             return stack.slices
         ruling = alignment.fit()
-        self.notices.append(_ALIGNED + _WHY_ALIGNED.format(max(1, alignment.reach)))
+        self._is_aligned = True
+        self.notices.append(_ALIGNED.format(max(1, alignment.reach)))
         if ruling:
             self._hidden.append(ruling.overruled)
             if ruling.softened > _WORTH_TELLING:
@@ -101,10 +102,6 @@ class MovingParts:
             near = np.abs(depth - item.record.position) <= _NEAR_FOCUS * step
             doubtful |= mask & near.any(axis=2)
         return repeat(doubtful, side, self.stack.geometry.size)
-
-
-def tells_of_alignment(notices: Iterable[str]) -> bool:
-    return any(notice.startswith(_ALIGNED) for notice in notices)
 
 
 def finally_aligned(stack: Stack) -> list[Slice]:
