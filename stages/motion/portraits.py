@@ -1,6 +1,7 @@
 """The movers' tracks in; where each frame is hidden by them, and each one's best frame, out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import cv2
@@ -25,6 +26,9 @@ _REFOCUSED, _BESIDE = 0.25, np.ones((5, 5), np.uint8)
 that a mover passes, and higher cuts into the mover."""
 _MARGIN = 1
 """Cells that are added all round."""
+_WHOLE, _LONGEST_LOSS = 0.75, 5
+"""A sighting with less than this share of the usual radius is of a part only. Across up to so many
+pictures with none that is whole, the mover is taken to have gone straight."""
 _NEARLY_BEST = 0.6
 """Frames with this share of the best one's coarse detail are compared by their fine detail."""
 _USUAL_SIZE = 1.6
@@ -52,6 +56,8 @@ def hidden_by(tracks: Sequence[Track], pictures: Sequence[Array], least: float) 
     for track in tracks:
         for each in track:
             sighted[each.at][each.box] |= each.mask
+        for at, mask in _unsighted(track, size):
+            sighted[at] |= mask
     reach = max(2, round(_VEIL_REACH * max(size)))
     around = [grown(mask, reach) for mask in sighted]
     hidden = []
@@ -62,6 +68,22 @@ def hidden_by(tracks: Sequence[Track], pictures: Sequence[Array], least: float) 
             mask = grown(solid(connected_to(mask, mask | veil & around[at]), 1), _MARGIN)
         hidden.append(mask)
     return hidden
+
+
+def _unsighted(track: Track, size: tuple[int, ...]) -> Iterator[tuple[int, Array]]:
+    """Where a mover must have been in the pictures that lost it, as it crossed a strong edge."""
+    usual = np.median([each.radius for each in track])
+    whole = [each for each in track if _WHOLE < each.radius / usual < 1 / _WHOLE]
+    for before, after in pairwise(whole):
+        if after.at - before.at > _LONGEST_LOSS + 1:
+            continue
+        for at in range(before.at + 1, after.at):
+            part = (at - before.at) / (after.at - before.at)
+            centre = before.centre + part * (after.centre - before.centre)
+            for each in (before, after):
+                x, y = centre - each.centre + (each.box[1].start, each.box[0].start)
+                shift = np.array([[1, 0, x], [0, 1, y]])
+                yield at, cv2.warpAffine(each.mask.view(np.uint8), shift, size[::-1]) > 0
 
 
 def portraits_of(

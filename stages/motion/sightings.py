@@ -70,13 +70,14 @@ class Sighting:
     """Whether it touches the edge of the picture."""
 
     def enlarged(self, factor: int, size: tuple[int, ...]) -> "Sighting":
-        """With its box and mask in a picture of `size`, whose cells are `factor` times finer."""
+        """With its place and mask in a picture of `size`, whose cells are `factor` times finer."""
         rows, columns = (
             slice(part.start * factor, min(part.stop * factor, length))
             for part, length in zip(self.box, size, strict=True)
         )
         mask = repeat(self.mask, factor, (rows.stop - rows.start, columns.stop - columns.start))
-        return replace(self, box=(rows, columns), mask=mask)
+        centre, radius = (self.centre + 0.5) * factor - 0.5, self.radius * factor
+        return replace(self, box=(rows, columns), mask=mask, centre=centre, radius=radius)
 
 
 def strides_for(count: int) -> list[int]:

@@ -150,6 +150,12 @@ def test_bright_things_beside_a_swimmer_stay_sharp(scene, seed, steps):
     assert (found.whole, found.loss < 1) == (1, True)
 
 
+def test_a_swimmer_that_is_lost_over_a_bright_thing_leaves_no_ghost_there():
+    scope, frames, still = filmed("glints", swimmers=1, seed=33, **LARGE | {"steps": 24})
+    found = score_swimmers(fuse(frames).image, scope, fuse(still.frames).image, still.picture)
+    assert (found.whole, found.ghosts < 0.1) == (1, True)
+
+
 def test_a_swimmer_over_a_ground_that_waves():
     _, frames, _ = filmed("tissue", swimmers=1, swimming=4, seed=1, waving=6)
     result = fuse(frames)
