@@ -35,7 +35,7 @@ _NEAR_SWIMMER = 6
 """Pixels round the swimmer as it is shown that do not count as the rest of the picture."""
 _GHOST = 12
 """The 8-bit levels by which a pixel must differ from the scene at rest to show a swimmer."""
-_VIDEO_FRAMES, _TIMED_FRAMES, _ROUNDS = 75, 348, 3
+_VIDEO_FRAMES, _TIMED_FRAMES, _ROUNDS = 75, 696, 3
 """The frames of a video that is searched for trails, and of one that is timed so many times."""
 _MODES = ("rolling", "accumulate")
 _MOTIONS = {"swimmers", "swimming", "waving", "parallax"}

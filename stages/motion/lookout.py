@@ -9,6 +9,7 @@ from collections.abc import Callable
 import cv2
 
 from ..frames import Array
+from ..imaging.filters import block_means
 from .change import least_change
 from .onset import lanes_in
 from .sightings import FEWEST_FRAMES, Sighting, background, sightings_in
@@ -16,8 +17,10 @@ from .tracks import tracks_of, travels
 
 _STIR = 1.5
 """A mean change over a few cells, in multiples of the least change, that is worth a look."""
-_LOOKS, _REST = 16, 80
+_LOOKS, _REST = 16, 480
 """After so many looks in vain it rests for so many frames, since glints can stir without end."""
+_GLANCE = 12
+"""In a rest, it still looks for a plain mover once in so many frames."""
 _CLUTTER = 50
 """It rests sooner once it has sighted so many things, and none of them travels."""
 _UNUSUAL = 1.15
@@ -49,6 +52,7 @@ class Lookout:
         self.recent = deque(pictures, maxlen=_RECENT)
         if onto_canvas is None:
             self._sighted.clear()
+            self._rest_until = 0
 
     def see(self, picture: Array) -> Array | None:
         """Where movers have been so far, if this picture is the one that raises the alert."""
@@ -59,12 +63,13 @@ class Lookout:
         if len(self.recent) < 3 or self._count < self._watch_until - _RENEWAL:
             return None
         stir = self._stir()
-        if stir <= (self._usual if self._count < self._rest_until else _STIR * self.least):
+        rests = self._count < self._rest_until and stir <= self._usual
+        if stir <= _STIR * self.least or (rests and self._count % _GLANCE):
             return None
-        self._most = max(stir, self._most) if self._sighted else stir
+        self._most = max(stir, self._most if self._sighted else 0.0)
         pictures, was_alert = list(self.recent), self.alert
         passed = lanes_in(pictures[-3], pictures[-2], picture, self.least)
-        is_proved = passed.any() or self._has_track(pictures)
+        is_proved = passed.any() or (not rests and self._has_track(pictures))
         if is_proved:
             self._watch_until = self._count + _WATCH
         elif len(self._sighted) == _LOOKS or self._is_cluttered:
@@ -96,4 +101,5 @@ class Lookout:
 
     def _stir(self) -> float:
         # What the focus does mostly cancels in a window.
-        return cv2.norm(cv2.blur(self.recent[-1] - self.recent[-3], (5, 5)), cv2.NORM_INF)
+        change = block_means(self.recent[-1] - self.recent[-3], 2)
+        return cv2.norm(cv2.blur(change, (2, 2)), cv2.NORM_INF)

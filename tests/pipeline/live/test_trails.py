@@ -55,6 +55,18 @@ def test_noise_glints_and_fringes_are_not_covered(scene):
     assert all(np.array_equal(ours[number], rigid[number]) for number in rigid)
 
 
+def test_a_swimmer_is_noticed_after_long_looks_in_vain():
+    changes = SWIMMERS | {"swimmers": 1}
+    scope, rolling = microscope("leaf", **changes), {"mode": "rolling"}
+    swimming, resting = (there_and_back(s, 75) for s in (scope, at_rest("leaf", changes)))
+    frames, clean = resting[:52] + swimming[52:], screened(resting, RIGID.updated(rolling))
+    ours, rigid = (
+        trail_areas(screened(frames, each.updated(rolling)), clean, scope)[68:]
+        for each in (Config(), RIGID)
+    )
+    assert max(ours) < 0.15 < max(rigid) / 2
+
+
 def test_the_border_that_a_new_sweep_brings_into_view_has_no_streaks():
     frames = there_and_back(microscope("leaf", **SWIMMERS | {"breathing": 8}), 36)
     ours, rigid = (
