@@ -56,7 +56,6 @@ BENDING: list[tuple[str, dict[str, Any]]] = [
     ("steps", {"parallax": 10, "seed": 25}),
     ("tissue", {"parallax": 10, "seed": 26}),
 ]
-"""No parameter was chosen by looking at these seeds."""
 
 
 class SwimmerScore(NamedTuple):

@@ -25,6 +25,9 @@ _RECENT_FRAMES = 1000
 _TYPICAL_ENOUGH = 0.02
 """A first frame within this share of the median sets the brightness. Lower scales more stacks, for
 a change that nobody sees."""
+_WANDER = 0.06
+"""Frames that only repeat others change the brightness only by more than this share. Lower lets it
+wander as the focus goes to and fro, and has the whole preview rendered again each time."""
 _TOO_BRIGHT, _TOO_DARK = 0.97, 1.12
 """The pictures are scaled anew once they lack a factor outside these. Closer limits round them more
 often. Held too bright they lose highlights, and held too dark only a little precision."""
@@ -49,17 +52,19 @@ class Brightness:
         """From the pictures as they are held to the typical brightness."""
         return np.asarray(self.typical / self.held)
 
-    def add(self, pixels: Array, pose: Pose, estimate: Pose) -> None:
+    def add(self, pixels: Array, pose: Pose, estimate: Pose, *, repeats: bool = False) -> None:
         """`estimate` is the pose as measured, which is believed once the stack's gains are used."""
         self._gains[self._frames % _RECENT_FRAMES] = estimate.gain
         self._frames += 1
-        self.typical = np.ones_like(self.typical)
+        typical = np.ones_like(self.typical)
         if pose.brightened:
             median = _median(self._gains[: self._frames])
             if np.abs(median - 1).max() > _TYPICAL_ENOUGH:
-                self.typical = 1 / median
+                typical = 1 / median
             if self.white == largest_value(pixels.dtype):
                 self.white = white_of(pixels)
+        if not repeats or np.abs(typical / self.typical - 1).max() > _WANDER:
+            self.typical = typical
         if self.missing.min() < _TOO_BRIGHT or self.missing.max() > _TOO_DARK:
             self.held = self.typical
 

@@ -68,7 +68,7 @@ class Fuser:
             stored = {item.record.number for store in self._stores for item in store.slices()}
             history.forget_unused(self._index, stored)
         if not self._gains_are_final:
-            self._follow_brightness(slot, record.pose, estimate)
+            self._follow_brightness(slot, record, estimate)
         if decided:
             self.paint(slot, scaled(record.pose, self.brightness.held), len(history.records))
             # A refined depth stays on show until the measured depth of its cell changes.
@@ -78,13 +78,13 @@ class Fuser:
         history.add(record, estimate)
         self.frames += 1
 
-    def _follow_brightness(self, slot: Slot, pose: Pose, estimate: Pose) -> None:
+    def _follow_brightness(self, slot: Slot, record: Record, estimate: Pose) -> None:
         brightness, composite, before = (
             self.brightness,
             self._canvas.composite,
             self.brightness.held,
         )
-        brightness.add(slot.pixels, pose, estimate)
+        brightness.add(slot.pixels, record.pose, estimate, repeats=record.repeats)
         if brightness.held is not before:
             amplify(composite, brightness.held / before, brightness.white, composite)
 

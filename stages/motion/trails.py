@@ -63,6 +63,10 @@ class Trails:
         self._lookout = Lookout()
         self._forget()
 
+    @property
+    def is_covering(self) -> bool:
+        return self._ground is not None
+
     def turn(self, last: Placement | None, *, complete: bool) -> None:
         """A new stack begins. `last` puts the old canvas on its own, if the picture carries on."""
         if last is None:

@@ -54,7 +54,8 @@ class Screen:
             self._trails = None
         pose = scaled(ticket.pose, builder.fuser.brightness.typical)
         placement = Placement.of(pose, self._form.size, self._shown.geometry)
-        if self._trails:
+        # A frame that is not blended can leave no trail.
+        if self._trails and (ticket.weight or self._trails.is_covering):
             before = self._rolling.picture if self._rolling else self._canvas.preview
             self._trails.see(slot, placement, before)
         if self._rolling:

@@ -78,6 +78,15 @@ def test_what_is_burnt_out_stays_white_under_flicker(method, white):
     assert not result.description.warnings
 
 
+def test_a_rest_on_a_slightly_brighter_frame_leaves_the_preview_as_it_is():
+    light = swept(coloured())
+    light[:2] *= 0.7
+    light[-1] *= 1.04
+    frames = taken(light)
+    swept_once, rested = (stacker_of([*frames, *[frames[-1]] * rest]) for rest in (0, 2 * FRAMES))
+    assert rested.preview().mean() == pytest.approx(swept_once.preview().mean(), rel=0.01)
+
+
 def test_mere_flicker_has_no_file_read_again():
     frames = Counted(taken(swept(coloured()) * FLICKER[:, None, None, None]))
     fuse(frames)
