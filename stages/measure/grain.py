@@ -5,6 +5,7 @@ pixels wide. In one frame that looks like detail, but it is new in every frame.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import cv2
@@ -12,6 +13,7 @@ import numpy as np
 
 from ..frames import Array
 from ..geometry.placement import Placement
+from ..imaging.blocks import VARIANCE, block_shifts
 from ..imaging.filters import block_means, to_grey
 
 _FRAMES = 3
@@ -28,6 +30,9 @@ _COARSER = 0.6
 _NEW_EACH_TIME = 1.5
 """Noise differs as much over two frames as over one. What differs so many times more is motion, or
 a change of focus."""
+_UNEXPLAINED = 0.7
+"""The share of it that must be left in each block once a shift and a change of blur are fitted.
+Shake is new in every frame too, but that takes it away."""
 _VISIBLE = 1 / 255
 """Noise below this share of the picture's brightest value is left. Lower has more stacks read
 twice, for a change that cannot be seen."""
@@ -81,6 +86,7 @@ def grain_of(windows: Sequence[Array], picture: Array) -> Grain | None:
         for level in range(1, len(noise))
         if noise[level] > max(least, _COARSER * noise[level - 1], drift[level] / _NEW_EACH_TIME)
     ]
+    levels = [at for at in levels if _unexplained(windows, 2**at) > _UNEXPLAINED * noise[at]]
     if not levels:
         return None
     detail = [float(_energy(level).mean()) for level in _levels(to_grey(picture))]
@@ -88,6 +94,13 @@ def grain_of(windows: Sequence[Array], picture: Array) -> Grain | None:
         if _EMPTY * (detail[level - 1] - _NOISE_KEPT * noise[level - 1]) < detail[level]:
             return Grain(2**level, noise[level] / _WHITE_SHARE, (noise[level] / least) ** 0.5)
     return None
+
+
+def _unexplained(windows: Sequence[Array], side: int) -> float:
+    """What no shift or blur explains of the change, as one frame's energy in the finest octave."""
+    planes = [block_means(window, side) for window in windows]
+    left = np.hstack([block_shifts(*two, np.eye(3), 8)[:, VARIANCE] for two in pairwise(planes)])
+    return _WHITE_SHARE / 2 * float(np.percentile(left, _PLAIN)) if len(left) else 0.0
 
 
 def _levels(plane: Array) -> list[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..frames import Array
 from ..geometry.pose import corner_shift, rescale
-from .blocks import HXX, HYY, block_shifts
+from ..imaging.blocks import HXX, HYY, block_shifts
 from .motion import fit_motion
 from .thumbnail import Thumbnail, warp
 

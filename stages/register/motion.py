@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..frames import Array
+from ..imaging.blocks import BX, BY, HXX, HXY, HYY, VARIANCE, X, Y
 from ..imaging.jit import kernel
-from .blocks import BX, BY, HXX, HXY, HYY, VARIANCE, X, Y
 from .robust import robust_fit
 
 _BASES = {

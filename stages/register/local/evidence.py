@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 
 from ...frames import Array
+from ...imaging.blocks import BX, BY, HXX, HXY, HYY, VARIANCE, X, Y, block_shifts
 from ...imaging.filters import gaussian
-from ..blocks import BX, BY, HXX, HXY, HYY, VARIANCE, X, Y, block_shifts
 from .flow import SIDE
 
 _SMOOTHING, _DETAIL = 0.6, 1.5

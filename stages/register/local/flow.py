@@ -12,9 +12,9 @@ import cv2
 import numpy as np
 
 from ...frames import Array
+from ...imaging.blocks import BX, BY, HXX, HXY, HYY, VARIANCE, X, Y, block_shifts
 from ...imaging.equal_blur import at_equal_blur
 from ...imaging.filters import gaussian
-from ..blocks import BX, BY, HXX, HXY, HYY, VARIANCE, X, Y, block_shifts
 
 SIDE = 8
 """Pixels across a block, and so about across a cell of the flow."""

@@ -83,6 +83,13 @@ def test_neither_white_noise_nor_a_change_of_focus_is_grain(scene, grains):
     assert grains == [None]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_is_the_shake_of_a_specimen_with_no_plain_part(seed, grains):
+    scope = microscope("tissue", width=160, height=120, steps=8, blur=3, seed=seed, **SHAKE)
+    fuse(record(scope).frames)
+    assert grains == [None]
+
+
 def test_noise_that_has_to_be_left_is_told_with_its_cure():
     stacker = Stacker(Config().updated({"fuse.memory": 4}))
     for frame in faint().frames:

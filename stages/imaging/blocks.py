@@ -13,7 +13,7 @@ Those four are eliminated, so the shift rests only on evidence that they cannot 
 import numpy as np
 
 from ..frames import Array
-from ..imaging.jit import inline, kernel
+from .jit import inline, kernel
 
 _NUISANCE = 4
 """The number of terms that model a change of focus. They come first."""
